@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import DummyVecEnv
-from tqdm import tqdm
 
+from prlnumba.rl.learning import Recorder, learn  # noqa: F401
 from prlnumba.rl.model import DenseActor
 from prlnumba.rl.policies import Policy, stepwise
 from prlnumba.rl.seeds import training_seed
@@ -19,7 +18,6 @@ from prlnumba.rl.td3_update import PairedTD3
 from prlnumba.rl.threads import torch_workers
 from prlnumba.rl.training import TrainingLog
 from prlnumba.rl.walk import WalkEnv
-from prlnumba.systems.progress import progress_bar
 from prlnumba.systems.storage import PathLike
 
 
@@ -47,17 +45,8 @@ class Td3Agent:
             return (time.perf_counter() - began) / 4
 
     def train(self, log: TrainingLog) -> None:
-        # Stable-Baselines3 draws from global generators, which anything since may have used.
-        self.model.set_random_seed(self._seed)
-        with (
-            torch_workers() as self.model.workers,
-            progress_bar("Training", log.timesteps, unit="step") as bar,
-        ):
-            recorder = Recorder(log, bar)
-            try:
-                self.model.learn(log.timesteps, callback=recorder)
-            finally:
-                log.updates = self.model._n_updates
+        with torch_workers() as self.model.workers:
+            learn(self.model, log)
 
     def save(self, path: PathLike) -> None:
         DenseActor.of(self.model.actor).save(path)
@@ -81,28 +70,3 @@ class Td3Agent:
         # The default logger leaves an empty folder in the temporary directory.
         model.set_logger(Logger(None, []))
         return model
-
-
-class Recorder(BaseCallback):
-    def __init__(self, log: TrainingLog, bar: tqdm) -> None:
-        super().__init__()
-        self._log, self._bar = log, bar
-
-    def _on_step(self) -> bool:
-        (reward,), (info,), (done,) = (self.locals[key] for key in ("rewards", "infos", "dones"))
-        self._log.add_step(float(reward), info, ends_episode=bool(done))
-        if done:
-            self._bar.set_postfix_str(f"final score {info['score']:.4g}", refresh=False)
-        self._bar.update()
-        return True
-
-    def _on_rollout_start(self) -> None:
-        self._take_losses()
-
-    def _on_training_end(self) -> None:
-        self._take_losses()
-
-    def _take_losses(self) -> None:
-        for curve in ("critic_loss", "actor_loss"):
-            if (loss := self.logger.name_to_value.pop(f"train/{curve}", None)) is not None:
-                self._log.add_value(curve, loss)

@@ -1,12 +1,12 @@
 """What a run asks of an agent, and the record of its training."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, Protocol
 
 from prlnumba.rl.policies import Policy
 from prlnumba.rl.walk import FLAWS
+from prlnumba.systems.checkpoints import NO_CHECKPOINT, Checkpoint
 from prlnumba.systems.storage import PathLike
 
 MAX_TIMESTEPS = 10**8
@@ -16,14 +16,16 @@ MAX_CURVE_POINTS = 1000
 class TrainingLog:
     """Curves of bounded length: each point is a mean over one stretch of training."""
 
-    def __init__(self, timesteps: int) -> None:
-        self.timesteps = timesteps
+    LASTING = ("steps", "episodes", "_flawed", "_return", "_curves")
+
+    def __init__(self, timesteps: int, checkpoint: Checkpoint = NO_CHECKPOINT) -> None:
+        self.timesteps, self.checkpoint = timesteps, checkpoint
         self.steps = self.episodes = self.updates = 0
         self._stretch = max(1, math.ceil(timesteps / MAX_CURVE_POINTS))
         self._flawed = dict.fromkeys(FLAWS, 0)
         self._return = 0.0
-        # curve -> stretch -> (last step, sum of values, number of values)
-        self._curves: dict[str, dict[int, tuple[int, float, int]]] = defaultdict(dict)
+        # For each stretch of each curve: its last step, the sum of its values, and their number.
+        self._curves: dict[str, list[tuple[int, float, int]]] = {}
 
     def add_step(self, reward: float, info: Mapping[str, Any], *, ends_episode: bool) -> None:
         self.steps += 1
@@ -43,9 +45,10 @@ class TrainingLog:
                 f"training diverged: {curve} is {value} at step {self.steps}; "
                 "lower agent.learning_rate, or bound the paper's score with reward.clip"
             )
-        stretch = (self.steps - 1) // self._stretch
-        _, total, number = self._curves[curve].get(stretch, (0, 0.0, 0))
-        self._curves[curve][stretch] = (self.steps, total + float(value), number + 1)
+        points, total, number = self._curves.setdefault(curve, []), 0.0, 0
+        if points and (points[-1][0] - 1) // self._stretch == (self.steps - 1) // self._stretch:
+            _, total, number = points.pop()
+        points.append((self.steps, total + float(value), number + 1))
 
     def fields(self) -> dict[str, Any]:
         """The `training` field of results.json."""
@@ -56,8 +59,8 @@ class TrainingLog:
             "flawed_steps": dict(self._flawed),
             "curves": {
                 name: {
-                    "step": [step for step, _, _ in points.values()],
-                    "value": [total / number for _, total, number in points.values()],
+                    "step": [step for step, _, _ in points],
+                    "value": [total / number for _, total, number in points],
                 }
                 for name, points in self._curves.items()
             },

@@ -46,6 +46,8 @@ def check_walk(L: object, cap: object) -> tuple[int, float]:
 class WalkEnv(gymnasium.Env[Observation, NDArray], ABC):
     """A subclass says which system a state stands for; the episode's rules are here."""
 
+    LASTING: tuple[str, ...] = ("np_random",)  # what outlives an episode, for a checkpoint
+
     def __init__(self, shape: tuple[int, ...], *, L: int, cap: float, change: bool) -> None:
         self.L, self.cap = check_walk(L, cap)
         if not isinstance(change, bool | np.bool_):

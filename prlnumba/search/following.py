@@ -8,10 +8,12 @@ from prlnumba.network.operating import operating_points
 from prlnumba.network.topology import Topology
 from prlnumba.roots.ends import Status
 from prlnumba.roots.homotopy import EXTENDED_CHECK, LEVELS, Homotopy
-from prlnumba.roots.projective import ProjectiveSystem
+from prlnumba.roots.projective import ProjectiveSystem, Scaling
 from prlnumba.roots.solutions import Solutions, solutions_from
 from prlnumba.roots.solver import solve
 from prlnumba.roots.starts import Start
+from prlnumba.systems.checkpoints import State
+from prlnumba.systems.checks import Complexes
 from prlnumba.systems.quadrics import QuadricSystem
 
 _LONG_STEPS = LEVELS[0]._replace(control=Control(0.5, 0.2, 0.1, 1e-5, 1e-4, 1e-6, 200.0))
@@ -26,10 +28,12 @@ _OUTGROWN = 1e6
 class RootFollower:
     """Its counts are complete by the same test as a fresh solve's, to which it falls back."""
 
+    LASTING = ("_known",)
+
     def __init__(self, seed: int = 0) -> None:
         self.seed = seed
         self.fresh_solves = 0
-        self._known: tuple[ProjectiveSystem, Start] | None = None
+        self._known: State | None = None
 
     @property
     def can_move(self) -> bool:
@@ -41,22 +45,21 @@ class RootFollower:
 
     def move(self, system: QuadricSystem) -> Solutions | None:
         """All the roots, or None if moving the last ones does not find them all."""
-        if self._known is None:
-            return None
-        last, start = self._known
-        if _family(system) != _family(last.system) or not system.c[last.pivot]:
+        known = self._known
+        if known is None or _family(system) != known["family"] or not system.c[known["pivot"]]:
             return None
         with np.errstate(all="ignore"):
-            target = ProjectiveSystem(system, last.scaling, last.pivot)
+            target = ProjectiveSystem(system, Scaling(*known["scaling"]), known["pivot"])
         if not np.abs(target.matrices).max() < _OUTGROWN:
             return None
+        start = Start(known["matrices"], known["points"])
         homotopy = Homotopy(start, target, np.random.default_rng(self.seed))
         homotopy.gamma = _GAMMA
         ends = homotopy.follow(levels=_LEVELS)
         # As many distinct regular roots as the family can have: none is missing.
         if (ends.status != Status.REGULAR).any():
             return None
-        self._known = target, Start(target.matrices, ends.points)
+        self._known = _known(target, ends.points)
         return solutions_from(ends, target, "", self.seed)
 
     def solve_afresh(self, system: QuadricSystem) -> Solutions:
@@ -73,10 +76,21 @@ class RootFollower:
                 if isinstance(system, NetworkSystem)
                 else ProjectiveSystem(system)
             )
-            self._known = target, Start(target.matrices, target.unit_points(found.complex[:paths]))
+            self._known = _known(target, target.unit_points(found.complex[:paths]))
         return found
 
 
-def _family(system: QuadricSystem) -> Topology | int:
+def _known(target: ProjectiveSystem, points: Complexes) -> State:
+    """A solved system as plain data, which a checkpoint can hold."""
+    return {
+        "family": _family(target.system),
+        "scaling": [target.scaling.of_c, target.scaling.of_roots],
+        "pivot": target.pivot,
+        "matrices": target.matrices,
+        "points": points,
+    }
+
+
+def _family(system: QuadricSystem) -> str:
     """What the most roots that a system can have depends on."""
-    return Topology.of(system.network) if isinstance(system, NetworkSystem) else system.n
+    return repr(Topology.of(system.network) if isinstance(system, NetworkSystem) else system.n)

@@ -1,26 +1,21 @@
 """System files: .npy, .npz and .json. Nothing in a file is ever unpickled or run."""
 
-import io
 import math
 import warnings
-import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from tokenize import TokenError
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from prlnumba.systems.arrays import read_arrays
 from prlnumba.systems.checks import as_numbers, check_integer
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 from prlnumba.systems.storage import (
-    MAX_FILE_BYTES,
     PathLike,
     atomic_writer,
     check_stamp,
-    read_bytes,
     read_json,
     stamp,
     write_json,
@@ -31,16 +26,6 @@ SUFFIXES = (".npy", ".npz", ".json")
 
 _KEYS = ("A", "Q", "c")
 _HARMLESS_KEYS = ("format", "format_version", "n", "n_real", "name", "comment", "description")
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    TokenError,
-    TypeError,
-)
 
 
 def load_system(path: PathLike, *, index: int | None = None) -> QuadricSystem:
@@ -51,7 +36,7 @@ def load_system(path: PathLike, *, index: int | None = None) -> QuadricSystem:
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise ValueError(f"{path}: a system file must end in {', '.join(SUFFIXES)}")
-    fields: Any = read_json(path) if suffix == ".json" else _read_arrays(path)
+    fields: Any = read_json(path) if suffix == ".json" else read_arrays(path)
     if isinstance(fields, list):
         fields = {None: fields}
     if not isinstance(fields, dict):
@@ -145,36 +130,3 @@ def _pick(name: str, matrices: NDArray, c: Any, index: int | None) -> tuple[NDAr
     if c is not None and as_numbers("c", c).shape == matrices.shape[:-2]:
         c = np.reshape(c, (count, -1))[index]
     return matrices.reshape(count, *matrices.shape[-3:])[index], c
-
-
-def _read_arrays(path: PathLike) -> dict[str | None, NDArray]:
-    data = io.BytesIO(read_bytes(path))
-    try:
-        if not data.getvalue().startswith(b"PK"):
-            return {None: _read_array(data)}
-        with zipfile.ZipFile(data) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-                raise ValueError(f"it unpacks past the limit of {MAX_FILE_BYTES // 2**20:,} MiB")
-            return {
-                name.removesuffix(".npy"): _read_array(archive.open(name))
-                for name in archive.namelist()
-            }
-    except (ValueError, *_DAMAGE) as error:
-        raise ValueError(f"{path}: is not a readable NumPy file: {error}") from error
-
-
-def _read_array(file: IO[bytes]) -> NDArray:
-    # The header alone decides how much NumPy allocates, so it is checked first.
-    npy = np.lib.format
-    read_header = (
-        npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-    )
-    shape, _, dtype = read_header(file)
-    if dtype.hasobject:
-        raise ValueError("it holds pickled Python objects, which are never loaded")
-    if math.prod(shape) * max(dtype.itemsize, 8) > MAX_FILE_BYTES:
-        raise ValueError(
-            f"an array of shape {shape} is past the limit of {MAX_FILE_BYTES // 2**20:,} MiB"
-        )
-    file.seek(0)
-    return npy.read_array(file, allow_pickle=False)

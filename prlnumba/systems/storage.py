@@ -1,11 +1,13 @@
 """Reading and writing files: encodings, size limits, format versions and atomic writes."""
 
 import codecs
+import io
 import json
 import os
 import secrets
+import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,7 +25,9 @@ _MARKS = (
 )
 
 
-def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+@contextmanager
+def open_input(path: PathLike, limit: int = MAX_FILE_BYTES) -> Iterator[IO[bytes]]:
+    """A file that can seek, is not empty, and is within the limit."""
     path = Path(path)
     try:
         if path.is_dir():
@@ -31,14 +35,19 @@ def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
         size = path.stat().st_size
         with path.open("rb") as file:
             # A pipe or a device reports no size.
-            data = b"" if size > limit else file.read(size or limit + 1)
+            data = b"" if size else file.read(limit + 1)
+            if max(size, len(data)) > limit:
+                raise ValueError(f"{path}: the file is past the limit of {limit // 2**20:,} MiB")
+            if not (size or data):
+                raise ValueError(f"{path}: the file is empty")
+            yield file if size else io.BytesIO(data)
     except OSError as error:
         raise ValueError(f"{path}: cannot be read: {error.strerror}") from error
-    if max(size, len(data)) > limit:
-        raise ValueError(f"{path}: the file is past the limit of {limit // 2**20:,} MiB")
-    if not data:
-        raise ValueError(f"{path}: the file is empty")
-    return data
+
+
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    with open_input(path, limit) as file:
+        return file.read()
 
 
 def read_text(path: PathLike, limit: int = MAX_FILE_BYTES // 4) -> str:
@@ -106,7 +115,7 @@ def atomic_writer(path: PathLike) -> Iterator[IO[bytes]]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("xb") as file:
+            with _new_file(partial) as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -115,6 +124,30 @@ def atomic_writer(path: PathLike) -> Iterator[IO[bytes]]:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from error
+
+
+@contextmanager
+def _new_file(path: Path) -> Iterator[IO[bytes]]:
+    """Where the system allows, it has no name until it is whole, so a kill leaves nothing."""
+    nameless = None
+    if hasattr(os, "O_TMPFILE") and Path("/proc/self/fd").is_dir():
+        with suppress(OSError):
+            nameless = os.open(path.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
+    if nameless is None:
+        with path.open("xb") as file:
+            yield file
+        return
+    with os.fdopen(nameless, "w+b") as file:
+        yield file
+        try:
+            # The descriptor is unused, but makes Python call linkat, which follows the link.
+            os.link(f"/proc/self/fd/{nameless}", path, src_dir_fd=nameless)
+        except OSError:
+            file.seek(0)
+            with path.open("xb") as copy:
+                shutil.copyfileobj(file, copy)
+                copy.flush()
+                os.fsync(copy.fileno())
 
 
 def write_text(path: PathLike, text: str) -> None:

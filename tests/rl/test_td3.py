@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import gymnasium
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from prlnumba.rl.td3 import Td3Agent
 from prlnumba.rl.threads import torch_workers
 from prlnumba.rl.training import MAX_CURVE_POINTS, TrainingLog
 from prlnumba.rl.walk import FLAWS, Count, Score, WalkEnv
+from prlnumba.systems.checkpoints import NO_CHECKPOINT, Checkpoint
 
 
 class Slope(WalkEnv):
@@ -115,3 +118,31 @@ def test_the_log_is_bounded_and_refuses_divergence():
     assert log.fields()["flawed_steps"]["incomplete"] == log.timesteps
     with pytest.raises(ValueError, match="diverged: critic_loss is nan"):
         log.add_value("critic_loss", float("nan"))
+
+
+@pytest.mark.parametrize("stop", [7, 43, 58, 1000])
+def test_training_resumes_to_the_same_bits(tmp_path, monkeypatch, stop):
+    """Stopped among the random steps, among the updates, with a full buffer, and at the end."""
+
+    def train(checkpoint):
+        options = {"hidden": [8], "batch_size": 9, "learning_starts": 20, "buffer_size": 50}
+        agent = Td3Agent(Slope(), seed=3, action_noise=0.1, **options)
+        agent.train(log := TrainingLog(68, checkpoint))
+        return weights(agent.model), log.fields()
+
+    def step(env, action):
+        steps.append(None)
+        if len(steps) == stop:
+            raise KeyboardInterrupt
+        return WalkEnv.step(env, action)
+
+    monkeypatch.setenv("PRLNUMBA_CHECKPOINT_SECONDS", "0")
+    unbroken, steps = train(NO_CHECKPOINT), []
+    monkeypatch.setattr(Slope, "step", step)
+    with suppress(KeyboardInterrupt):
+        train(Checkpoint(tmp_path / "saved.npz", "training", 1, {}))
+    resumed = train(Checkpoint(tmp_path / "saved.npz", "training", 1, {}))
+    assert torch.equal(resumed[0], unbroken[0])
+    assert resumed[1] == unbroken[1]
+    # Only the episode that was under way is taken again.
+    assert len(steps) == 68 + stop % 5
