@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from prlnumba import QuadricSystem, sample_factors, solve
-from prlnumba.search.climbs import capped_climb
+from prlnumba.search.climbs import CappedClimb
 from prlnumba.search.following import RootFollower
 from prlnumba.search.spaces import ArraySpace
 
@@ -13,7 +13,7 @@ from prlnumba.search.spaces import ArraySpace
 def test_count_after_a_step(measure, who):
     A = sample_factors(10, distribution="uniform")
     space = ArraySpace(QuadricSystem.from_factors(A), 1.0)
-    climb = capped_climb(space, A, np.full(A.shape, 0.01), np.random.default_rng(0))
+    climb = CappedClimb(space, A, np.full(A.shape, 0.01), np.random.default_rng(0))
     path = [space.system(visit.point) for visit in islice(climb, 21)]
     there_and_back = cycle(path + path[-2:0:-1])
     solver = RootFollower().solve if who == "prlnumba" else solve

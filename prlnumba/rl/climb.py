@@ -9,7 +9,7 @@ from prlnumba.rl.policies import Policy
 from prlnumba.rl.summary import AGENT
 from prlnumba.rl.training import TrainingLog
 from prlnumba.rl.walk import WalkEnv
-from prlnumba.search.climbs import capped_climb
+from prlnumba.search.climbs import CappedClimb
 from prlnumba.systems.checks import Floats
 from prlnumba.systems.storage import PathLike
 from prlnumba.systems.threads import serial_blas
@@ -34,5 +34,5 @@ class ClimbAgent:
 
     def _walk(self, start: Floats, steps: int, rng: np.random.Generator) -> Floats:
         with serial_blas():
-            visits = capped_climb(self._space, start, self._caps, rng)
+            visits = CappedClimb(self._space, start, self._caps, rng)
             return np.stack([visit.point for visit in islice(visits, steps + 1)])

@@ -17,6 +17,8 @@ _GAIN = 2.0
 class Steering:
     """Plans a few steps ahead, and follows the running mean of its plans."""
 
+    LASTING = ("_heading",)
+
     def __init__(self, caution: float) -> None:
         self._caution = caution
         self._heading: Floats | None = None

@@ -104,7 +104,7 @@ def digest(*arrays: ArrayLike) -> str:
     total = hashlib.sha256()
     for array in map(np.ascontiguousarray, arrays):
         total.update(f"{array.dtype.str}{array.shape}".encode())
-        total.update(array.data)
+        total.update(array.reshape(-1).view(np.uint8).data)
     return total.hexdigest()[:16]
 
 

@@ -8,12 +8,15 @@ from typing import Any
 from tqdm import tqdm
 
 
-def progress_bar(label: str, total: int | None, *, unit: str, show: bool = True) -> tqdm:
+def progress_bar(
+    label: str, total: int | None, *, unit: str, show: bool = True, done: int = 0
+) -> tqdm:
     """A bar on stderr that appears only if the work lasts, and keeps a log file short."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     return tqdm(
         desc=label,
         total=total,
+        initial=done,
         unit=unit,
         disable=not show,
         delay=1.0 if on_terminal else 5.0,

@@ -15,7 +15,7 @@ from prlnumba import (
     sample_factors,
     solve,
 )
-from prlnumba.search.climbs import capped_climb
+from prlnumba.search.climbs import CappedClimb
 from prlnumba.search.spaces import ArraySpace
 from prlnumba.search.steering import Steering
 from prlnumba.search.symmetry import branch_orbits
@@ -36,7 +36,7 @@ def test_the_protocol_gives_three_times_the_papers_best():
 def test_capped_steps_keep_the_rules_and_their_counts_are_true():
     A = uniform(6)
     space = ArraySpace(QuadricSystem.from_factors(A), 1.0)
-    climb = capped_climb(space, A, np.full(A.shape, 0.02), np.random.default_rng(0))
+    climb = CappedClimb(space, A, np.full(A.shape, 0.02), np.random.default_rng(0))
     points, counts, *_ = zip(*islice(climb, 11), strict=True)
     assert np.abs(np.diff(points, axis=0)).max() == pytest.approx(0.02, abs=1e-15)
     assert np.abs(points).max() == 1
