@@ -40,7 +40,7 @@ def tangent(x, u):
 
 def annealed_directions(plan, count, rng):
     n = len(plan.aim)
-    Q = plan.Q.astype(float).reshape(n * n, n)
+    Q = plan.Q.astype(float).reshape(n, n * n).T
     u, p, log_weights = unit(rng.standard_normal((count, n))), 0, np.zeros(count)
 
     def drift(u, p, duration):

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from prlnumba.kernels.compiling import inline, serial
 from prlnumba.kernels.lanes import Lanes, convert, fma, sqrt
-from prlnumba.kernels.linear import dot, make_unit, multiply, norm2, remove_component
+from prlnumba.kernels.linear import dot, make_unit, norm2, remove_component
 from prlnumba.kernels.memory import Pointer, flat
+from prlnumba.kernels.product import multiply
 from prlnumba.kernels.stream import fill_normal
 
 
 class Annealing(NamedTuple):
-    Q: NDArray
+    Q: NDArray  # (Q_i)_jk at [k, i, j]
     aim: NDArray
     precision: NDArray  # 1 / var_i
     lift: float

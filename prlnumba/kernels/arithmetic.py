@@ -1,11 +1,13 @@
 """LLVM code for arithmetic on whole vectors: plain, double-double, and complex over either."""
 
+import itertools
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
 
 WIDTH = 16
+WIDE = 2 * WIDTH
 
 # A real number is a list of LLVM vectors: [value], or [high, low] for a double-double.
 Real = list[Any]
@@ -18,7 +20,7 @@ def call_llvm(builder: ir.IRBuilder, name: str, *vectors: Any) -> Any:
     bits = 32 if kind.element == ir.FloatType() else 64
     signature = ir.FunctionType(kind, [kind] * len(vectors))
     function = cgutils.get_or_insert_function(
-        builder.module, signature, f"llvm.{name}.v{WIDTH}f{bits}"
+        builder.module, signature, f"llvm.{name}.v{kind.count}f{bits}"
     )
     return builder.call(function, vectors)
 
@@ -59,11 +61,13 @@ class DoubleDouble(Plain):
         lost = plus(minus(a[0], minus(total, from_b)), minus(b[0], from_b))
         return self._renormalised(total, plus(lost, plus(a[1], b[1])))
 
+    def _rounding_of(self, a: Any, b: Any, product: Any) -> Any:
+        return call_llvm(self.builder, "fma", a, b, self.builder.fneg(product))
+
     def _product(self, a: Real, b: Real) -> Real:
         builder = self.builder
         high = builder.fmul(a[0], b[0])
-        low = call_llvm(builder, "fma", a[0], b[0], builder.fneg(high))
-        low = call_llvm(builder, "fmuladd", a[0], b[1], low)
+        low = call_llvm(builder, "fmuladd", a[0], b[1], self._rounding_of(a[0], b[0], high))
         return [high, call_llvm(builder, "fmuladd", a[1], b[0], low)]
 
     def mul(self, a: Real, b: Real) -> Real:
@@ -76,6 +80,40 @@ class DoubleDouble(Plain):
 
     def fma(self, a: Real, b: Real, c: Real) -> Real:
         return self.add(self._product(a, b), c)
+
+
+class UnfusedDoubleDouble(DoubleDouble):
+    """For a processor with no fused multiply-add, where the C library's is far too slow."""
+
+    def _split(self, x: Any) -> tuple[Any, Any]:
+        scaled = self.builder.fmul(x, ir.Constant(x.type, 2.0**27 + 1))
+        high = self.builder.fsub(scaled, self.builder.fsub(scaled, x))
+        return high, self.builder.fsub(x, high)
+
+    def _rounding_of(self, a: Any, b: Any, product: Any) -> Any:
+        """Dekker's method: products of halves are exact."""
+        lost = self.builder.fneg(product)
+        for left, right in itertools.product(self._split(a), self._split(b)):
+            lost = self.builder.fadd(lost, self.builder.fmul(left, right))
+        return lost
+
+
+def _features(context: Any) -> set[str]:
+    """The target's extensions. Other processors than x86 have much what AVX2 gives."""
+    triple, _, features = context.codegen().magic_tuple()
+    return set(features.split(",")) if triple.startswith("x86") else {"+avx", "+fma"}
+
+
+def arithmetic_for(context: Any, builder: ir.IRBuilder, words: int) -> Plain:
+    if words == 1:
+        return Plain(builder)
+    return (DoubleDouble if "+fma" in _features(context) else UnfusedDoubleDouble)(builder)
+
+
+def register_units(context: Any) -> int:
+    """The size of all the target's vector registers, in units of 512 bits."""
+    features = _features(context)
+    return 32 if "+avx512f" in features else 8 if "+avx" in features else 4
 
 
 def negate(real: Plain, a: Number) -> Number:
@@ -106,4 +144,5 @@ def divide(real: Plain, a: Number, b: Number) -> Number:
     if len(b) == 1:
         return [real.div(part, b[0]) for part in a]
     square = real.fma(b[0], b[0], real.mul(b[1], b[1]))
-    return [real.div(part, square) for part in multiply(real, a, [b[0], real.neg(b[1])])]
+    one = [ir.Constant(word.type, 0.0 if k else 1.0) for k, word in enumerate(square)]
+    return multiply(real, multiply(real, a, [b[0], real.neg(b[1])]), [real.div(one, square)])

@@ -1,26 +1,30 @@
-"""How kernels are compiled and cached.
+"""How kernels are compiled.
 
 Nothing uses fastmath. Lane arithmetic is explicit, so the compiler has nothing to gain from it,
 while NaN checks and the proofs' rounding bounds depend on its absence.
 """
 
-import hashlib
-import os
-import re
 import sys
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba import extending
 from numba.core import event
-from platformdirs import user_cache_path
+
+from prlnumba.kernels.caching import KernelCache
+from prlnumba.kernels.pipelines import HelperCompiler, ShortLoopsCompiler
 
 _COMMON: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Without reference counts, threads share arrays freely; such code cannot make NumPy arrays.
-SERIAL: Any = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
+SERIAL: Any = {
+    **_COMMON,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "pipeline_class": HelperCompiler,
+}
+# For a kernel that makes no arrays, and has no loop that is long enough to unroll or vectorise.
+SHORT_LOOPS: Any = {"_nrt": False, "pipeline_class": ShortLoopsCompiler}
 
 
 def serial(function: Callable[..., Any]) -> Any:
@@ -38,44 +42,15 @@ def intrinsic(function: Callable[..., Any]) -> Any:
     return extending.intrinsic(function)
 
 
-def kernel(*, parallel: bool) -> Callable[[Callable[..., Any]], Any]:
-    """An entry point called from Python, cached on disk."""
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """An entry point called from Python, cached on disk. The options are Numba's."""
 
     def compile_lazily(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(parallel=parallel, nogil=True, **_COMMON)(function)
-        _enable_cache(dispatcher, function.__module__.rpartition(".")[2])
+        dispatcher = numba.njit(nogil=True, **_COMMON, **options)(function)
+        dispatcher._cache = KernelCache(function)
         return dispatcher
 
     return compile_lazily
-
-
-def _enable_cache(dispatcher: Any, module: str) -> None:
-    # Numba misses edits to a callee in another file, so the folder is named for all the sources.
-    sources = b"".join(_source(name) for name in sorted(_imported_by(module)))
-    digest = hashlib.sha256(sources).hexdigest()[:16]
-    users_choice = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    root = Path(users_choice) / "prlnumba" if users_choice else user_cache_path("prlnumba")
-    folder = root / f"{module}-{digest}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return
-    if os.access(folder, os.W_OK):
-        numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users_choice  # type: ignore[attr-defined]
-
-
-@cache
-def _source(module: str) -> bytes:
-    return Path(__file__).with_name(f"{module}.py").read_bytes()
-
-
-def _imported_by(module: str) -> set[str]:
-    names = re.findall(rb"^from prlnumba\.kernels\.(\w+) import", _source(module), re.MULTILINE)
-    return {module}.union(*(_imported_by(name.decode()) for name in names))
 
 
 class _CompileNotice(event.Listener):

@@ -6,14 +6,14 @@ from numpy.typing import NDArray
 
 from prlnumba.kernels.compiling import inline, serial
 from prlnumba.kernels.lanes import Lanes, coefficient, fma, make_complex
-from prlnumba.kernels.linear import multiply
 from prlnumba.kernels.memory import Pointer, flat
+from prlnumba.kernels.product import multiply
 
 
 class Forms(NamedTuple):
     """Symmetric matrices Q_i, dense or sparse. The type of `values` sets the precision.
 
-    Dense: `values` holds (Q_i)_jk at [j, i, k], flattened, and `terms` is empty.
+    Dense: `values` holds (Q_i)_jk at [k, j, i], flattened, and `terms` is empty.
     Sparse: row t of `terms` is (i, j·n + i, j, k), for the entry (Q_i)_jk in `values[t]`.
     """
 

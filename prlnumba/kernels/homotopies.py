@@ -33,11 +33,8 @@ TWIST = 1 + 0.6j
 class Linear(NamedTuple):
     """s·γ·start + (1 − s)·target. The first n − 1 forms are the equations."""
 
-    # Two `Forms`, spread out because prange cannot share a nested tuple.
-    start_values: NDArray
-    start_terms: NDArray
-    values: NDArray
-    terms: NDArray
+    start: Forms
+    target: Forms
     gamma: complex
 
 
@@ -52,8 +49,7 @@ class Polyhedral(NamedTuple):
     ends: NDArray  # (arcs, 2): tail and head
     coefficients: NDArray  # (arcs, 2): in the tail's equation, and in the head's
     constants: NDArray
-    values: NDArray  # with `terms`, empty `Forms` in float32: they only set the precision
-    terms: NDArray
+    target: Forms  # empty, in float32: it only sets the precision
 
 
 class Workspace(NamedTuple):
@@ -72,9 +68,8 @@ def _linear_step(homotopy: Linear, n: int, s: Lanes, work: Workspace) -> tuple[L
     # Dividing the equations by 1 − s spares a pass over the target's Jacobian.
     rest = larger(1 - s, convert(1e-7, s))
     weight = (s / rest) * homotopy.gamma
-    set_forms(Forms(homotopy.values, homotopy.terms), n, x, correction, M)
-    start = Forms(homotopy.start_values, homotopy.start_terms)
-    add_forms(start, n, x, weight, velocity, M, work.spare)
+    set_forms(homotopy.target, n, x, correction, M)
+    add_forms(homotopy.start, n, x, weight, velocity, M, work.spare)
     half_over_rest = 0.5 / rest
     for i in range(n - 1):
         f, g = correction[i], velocity[i]

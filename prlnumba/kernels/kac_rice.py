@@ -6,26 +6,25 @@ docs/estimate.md derives the weight and the gradient.
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from prlnumba.kernels.annealing import Annealing, draw_direction
-from prlnumba.kernels.arithmetic import WIDTH
-from prlnumba.kernels.compiling import inline, kernel, serial
+from prlnumba.kernels.arithmetic import WIDE
+from prlnumba.kernels.compiling import inline, serial
 from prlnumba.kernels.elementary import exp, log
-from prlnumba.kernels.lanes import Lanes, convert, fma, mask_of, splat, sqrt, where
+from prlnumba.kernels.lanes import Lanes, convert, fma, halves, splat, sqrt, where, widen
 from prlnumba.kernels.linear import (
     append_identity,
     dot,
     eliminate,
     make_unit,
-    multiply,
     norm2,
     remove_component,
     solve_in_place,
     sum_of_lanes,
 )
-from prlnumba.kernels.memory import Pointer, allocate, flat, new_pool, release
+from prlnumba.kernels.memory import Pointer, allocate, flat, new_pool, put, release
+from prlnumba.kernels.product import multiply
 from prlnumba.kernels.stream import (
     fill_normal,
     new_stream,
@@ -33,6 +32,7 @@ from prlnumba.kernels.stream import (
     uniform,
     von_mises_fisher_drop,
 )
+from prlnumba.kernels.workers import threaded, tickets
 
 PIVOT_THRESHOLD = 1 / 64
 # The scale of a logistic law, per standard deviation of the nearly normal law that it covers.
@@ -40,8 +40,10 @@ LOGISTIC_SCALE = 0.6
 
 
 class Integrand(NamedTuple):
+    # In the three orders that `multiply` needs: C_ijk at [i, j, k], [i, k, j], [k, i, j].
     C: NDArray
     C_transposed: NDArray
+    C_stacked: NDArray
     shares: NDArray  # √(c_i / n)
     delta: float
     bessel: NDArray  # Chebyshev coefficients: see `_log_mean_tilt`
@@ -74,8 +76,8 @@ def _log_mean_tilt(bessel: NDArray, n: int, kappa: Lanes) -> Lanes:
 def _draw_lengths(f: Integrand, stream: Pointer, sample: Sample) -> Lanes:
     """Draws the radius, which fixes each image's length. Returns the log density ratio."""
     n, variance = len(f.shares), f.delta**2
-    multiply(flat(f.C), n * n, n, sample.u, sample.mean)
-    centre = splat(np.float32(0))
+    multiply(flat(f.C_stacked), n * n, n, sample.u, sample.mean)
+    centre = convert(0, sample.u[0])
     for i in range(n):
         length = make_unit(sample.mean + i * n, n)
         sample.mean_length[i] = length
@@ -110,7 +112,7 @@ def _draw_jacobian(f: Integrand, stream: Pointer, sample: Sample) -> None:
         sideways = sqrt(abs(drop * (2 - drop)) / (norm2(image, n) + 1e-30))
         for k in range(n):
             image[k] = fma(sideways, image[k], (1 - drop) * mean[k])
-        multiply(flat(f.C_transposed) + i * n * n, n, n, image, row)
+        multiply(flat(f.C) + i * n * n, n, n, image, row)
         for k in range(n):
             row[k] = fma(noise[i * n + k], f.delta, row[k])
         along = sample.image_length[i] - dot(row, sample.u, n)
@@ -131,11 +133,12 @@ def _add_gradient(f: Integrand, sample: Sample, weight: Lanes, sums: Pointer) ->
             by_row[k] = where(counts, sample.M[n * n + k * n + i] * weight, 0)
         along = remove_component(by_row, u, n)
         by_log_length = fma(rho * fma(m, drop, rho - m), -precision, n - 1)
-        sums[n**3 + i] = fma(fma(by_log_length, weight, rho * along), 0.5, sums[n**3 + i])
+        first, second = halves(fma(by_log_length, weight, rho * along))
+        sums[n**3 + i] = fma(first + second, 0.5, sums[n**3 + i])
 
         # Turning the image with its mean has far less variance than the score, unless the
         # mean is so short that its direction is ill defined.
-        multiply(flat(f.C) + i * n * n, n, n, by_row, by_mean)
+        multiply(flat(f.C_transposed) + i * n * n, n, n, by_row, by_mean)
         towards = remove_component(by_mean, mean, n)
         turned = m > 2 * f.delta
         on_turn = where(turned, (1 - drop) / m, 0)
@@ -143,9 +146,10 @@ def _add_gradient(f: Integrand, sample: Sample, weight: Lanes, sums: Pointer) ->
         on_mean = weight * fma(-rho, drop, rho - m) * precision - on_image * (1 - drop)
         for j in range(n):
             pull = fma(on_turn, by_mean[j], fma(on_image, image[j], on_mean * mean[j]))
-            out, w = sums + (i * n + j) * n, image[j]
+            out, (pull0, pull1), (w0, w1) = sums + (i * n + j) * n, halves(pull), halves(image[j])
             for k in range(n):
-                out[k] = fma(pull, u[k], fma(w, by_row[k], out[k]))
+                (u0, u1), (row0, row1) = halves(u[k]), halves(by_row[k])
+                out[k] = fma(pull1, u1, fma(w1, row1, fma(pull0, u0, fma(w0, row0, out[k]))))
 
 
 @serial
@@ -159,9 +163,9 @@ def _sample_block(
     log_terms: NDArray,
     gradient: NDArray,
 ) -> None:
-    n, like = len(f.shares), np.float32(0)
+    n, like = len(f.shares), widen(np.float32(0))
     pool = new_pool()
-    stream, sums = new_stream(pool), allocate(pool, like, len(gradient))
+    stream, sums = new_stream(pool, like), allocate(pool, np.float32(0), len(gradient))
     sample = Sample(
         allocate(pool, like, n),
         allocate(pool, like, n * n),
@@ -185,18 +189,20 @@ def _sample_block(
         for k in range(n):
             inverse_pivot = abs(sample.M[k * n + k])
             log_term = where(inverse_pivot < 1e30, log_term - log(inverse_pivot), -np.inf)
-        used = min(WIDTH, len(log_terms) - group * WIDTH)
+        used = min(WIDE, len(log_terms) - group * WIDE)
         for lane in range(used):
-            log_terms[group * WIDTH + lane] = log_term[lane]
+            log_terms[group * WIDE + lane] = log_term[lane]
         if len(gradient):
-            weight = where(mask_of((1 << used) - 1), exp(convert(log_term, like)), 0)
-            _add_gradient(f, sample, weight, sums)
+            sample.spare[0] = exp(convert(log_term, like))
+            for lane in range(used, WIDE):
+                put(sample.spare, lane, 0)
+            _add_gradient(f, sample, sample.spare[0], sums)
     for k in range(len(gradient)):
         gradient[k] = sum_of_lanes(sums[k])
     release(pool)
 
 
-@kernel(parallel=True)
+@threaded
 def sample_terms(
     f: Integrand,
     plan: Annealing,
@@ -204,14 +210,14 @@ def sample_terms(
     offset: int,
     log_terms: NDArray,
     gradients: NDArray,
+    queue: NDArray,
 ) -> None:
     """Fills `log_terms` with samples, from group number `offset` of the seed's sequence on.
 
     The work is cut into one block for each row of `gradients`. A row of n³ + n entries gets
     its block's sum of derivatives by C and by log c; a row of none skips that work.
     """
-    blocks, groups = len(gradients), -(-len(log_terms) // WIDTH)
-    for index in prange(blocks):
-        block = np.int64(index)
+    blocks, groups = len(gradients), -(-len(log_terms) // WIDE)
+    for block in tickets(queue, blocks):
         first, last = block * groups // blocks, (block + 1) * groups // blocks
         _sample_block(f, plan, seed, offset, first, last, log_terms, gradients[block])

@@ -6,17 +6,17 @@ are derived in docs/proof.md.
 """
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from prlnumba.kernels.arithmetic import WIDTH
-from prlnumba.kernels.compiling import inline, kernel, serial
+from prlnumba.kernels.compiling import inline
 from prlnumba.kernels.forms import Forms, set_forms
 from prlnumba.kernels.lanes import Lanes, abs2, convert, fma, splat, sqrt
-from prlnumba.kernels.linear import append_identity, larger, multiply, solve_in_place
+from prlnumba.kernels.linear import append_identity, larger, solve_in_place
 from prlnumba.kernels.memory import allocate, flat, new_pool, put, release
+from prlnumba.kernels.product import multiply
+from prlnumba.kernels.workers import threaded, tickets
 
-GROUPS_IN_BLOCK = 4
 # Covers the rounding of the bounds themselves, which are short sums of positive terms.
 OUTWARD = 1 + 1e-10
 # Covers underflow, in squares above all.
@@ -33,17 +33,17 @@ def _modulus(z: Lanes) -> Lanes:
     return sqrt(abs2(z)) + DUST
 
 
-@serial
-def _bound_block(
+@threaded
+def _bound_queue(
     forms: Forms,
     c: NDArray,
     slack: NDArray,
     c_slack: NDArray,
     sizes: NDArray,
-    first: int,
     points: NDArray,
     steps: NDArray,
     bounds: NDArray,
+    queue: NDArray,
 ) -> None:
     count, n = points.shape
     pool = new_pool()
@@ -52,7 +52,8 @@ def _bound_block(
     x_size, J_error = allocate(pool, 0.0, n), allocate(pool, 0.0, n * n)
     F_bound, row_error = allocate(pool, 0.0, n), allocate(pool, 0.0, n)
     Y, zero = M + n * n, splat(0.0)
-    for base in range(first, min(first + GROUPS_IN_BLOCK * WIDTH, count), WIDTH):
+    for group in tickets(queue, -(-count // WIDTH)):
+        base = group * WIDTH
         used = min(WIDTH, count - base)
         for k in range(n):
             for lane in range(WIDTH):
@@ -102,7 +103,6 @@ def _bound_block(
     release(pool)
 
 
-@kernel(parallel=True)
 def krawczyk_bounds(
     forms: Forms, c: NDArray, slack: NDArray, c_slack: NDArray, sizes: NDArray, points: NDArray
 ) -> tuple[NDArray, NDArray]:
@@ -113,7 +113,6 @@ def krawczyk_bounds(
     same for c, and `sizes[i]` bounds the sum of the moduli of Q_i's entries.
     """
     steps, bounds = np.empty_like(points), np.full((3, len(points)), np.nan)
-    size = GROUPS_IN_BLOCK * WIDTH
-    for block in prange(-(-len(points) // size)):
-        _bound_block(forms, c, slack, c_slack, sizes, np.int64(block) * size, points, steps, bounds)
+    slack = np.ascontiguousarray(slack.transpose(2, 0, 1))
+    _bound_queue(-(-len(points) // WIDTH), forms, c, slack, c_slack, sizes, points, steps, bounds)
     return steps, bounds

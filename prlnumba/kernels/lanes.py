@@ -9,10 +9,13 @@ LLVM vectors, so they compile to AVX-512, AVX2 or NEON alike and never depend on
 
 Lanes hold float32, float64 or double-doubles, real or complex; or uint32; or booleans. Two
 kinds of lanes in one operation give the more precise kind. Scalars never change the kind.
+
+`widen` gives 32 lanes, which keep the processor busier where values are as small as a real
+float32. Ordinary lanes that meet wide ones are repeated.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -20,15 +23,17 @@ from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from prlnumba.kernels.arithmetic import (
+    WIDE,
     WIDTH,
-    DoubleDouble,
     Number,
     Plain,
     add,
+    arithmetic_for,
     call_llvm,
     divide,
     multiply,
     negate,
+    register_units,
     subtract,
 )
 from prlnumba.kernels.compiling import intrinsic
@@ -36,7 +41,7 @@ from prlnumba.kernels.compiling import intrinsic
 Lanes = Any
 
 # In order of precision.
-_ELEMENTS = {
+_ELEMENTS: dict[str, Any] = {
     "bool": types.boolean,
     "uint32": types.uint32,
     "float32": types.float32,
@@ -46,11 +51,20 @@ _ELEMENTS = {
 
 
 class LanesType(types.Type):
-    def __init__(self, kind: str, is_complex: bool = False) -> None:
-        self.kind, self.parts = kind, 1 + is_complex
+    def __init__(self, kind: str, is_complex: bool = False, width: int = WIDTH) -> None:
+        self.kind, self.parts, self.width = kind, 1 + is_complex, width
         self.words = 2 if kind == "double-double" else 1
         self.element = _ELEMENTS[kind]
-        super().__init__(f"Lanes({'complex ' * is_complex}{kind})")
+        super().__init__(f"Lanes({width} {'complex ' * is_complex}{kind})")
+
+    def of(self, kind: str, is_complex: bool = False) -> "LanesType":
+        """As many lanes, of another kind."""
+        return LanesType(kind, is_complex, self.width)
+
+    @property
+    def units(self) -> int:
+        """The size, in units of 512 bits."""
+        return self.width * self.parts * self.words * self.element.bitwidth // 512
 
 
 MASK = LanesType("bool")
@@ -59,7 +73,7 @@ MASK = LanesType("bool")
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
-        vector = ir.VectorType(manager.lookup(lanes.element).get_value_type(), WIDTH)
+        vector = ir.VectorType(manager.lookup(lanes.element).get_value_type(), lanes.width)
         super().__init__(manager, lanes, ir.ArrayType(vector, lanes.parts * lanes.words))
 
 
@@ -77,11 +91,21 @@ def _common(*operands: Any) -> LanesType | None:
     if not kinds or not all(isinstance(o, LanesType | types.Number) for o in operands):
         return None
     is_complex = any(isinstance(o, types.Complex) or getattr(o, "parts", 1) == 2 for o in operands)
-    return LanesType(max(kinds, key=list(_ELEMENTS).index), is_complex)
+    return LanesType(max(kinds, key=list(_ELEMENTS).index), is_complex, _width(*operands))
+
+
+def _width(*operands: Any) -> int:
+    return max(getattr(operand, "width", WIDTH) for operand in operands)
+
+
+def _picked(builder: ir.IRBuilder, vector: Any, lanes: Iterable[int]) -> Any:
+    indices = list(lanes)
+    chosen = ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), indices)
+    return builder.shuffle_vector(vector, vector, chosen)
 
 
 def _rough(lanes: LanesType) -> LanesType:
-    return LanesType(lanes.element.name)
+    return lanes.of(lanes.element.name)
 
 
 def _vector_as(builder: ir.IRBuilder, vector: Any, source: Any, target: Any, kind: Any) -> Any:
@@ -100,6 +124,9 @@ def unpack(context: Any, builder: ir.IRBuilder, value: Any, source: Any, like: L
     zero = ir.Constant(vector, None)
     if isinstance(source, LanesType):
         words = [builder.extract_value(value, k) for k in range(source.parts * source.words)]
+        if source.width != like.width:
+            assert source.width < like.width, "wide lanes do not fit in ordinary ones"
+            words = [_picked(builder, word, [*range(WIDTH)] * 2) for word in words]
         words = [_vector_as(builder, w, source.element, like.element, vector) for w in words]
         parts = [words[k : k + source.words] for k in range(0, len(words), source.words)]
     else:
@@ -109,7 +136,7 @@ def unpack(context: Any, builder: ir.IRBuilder, value: Any, source: Any, like: L
                 [builder.extract_value(value, k) for k in (0, 1)],
                 source.underlying_float,
             )
-        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), like.width), None)
         parts = []
         for scalar in scalars:
             cast = context.cast(builder, scalar, source, like.element)
@@ -125,6 +152,10 @@ def pack(context: Any, builder: ir.IRBuilder, number: Number, lanes: LanesType) 
     return value
 
 
+def _is_mask(operand: Any) -> bool:
+    return isinstance(operand, LanesType) and operand.kind == "bool"
+
+
 def _lowering(emit: Callable[..., Number], like: LanesType | None = None) -> Callable[..., Any]:
     """Code generation for `emit(arithmetic, *numbers)`, with all operands in one precision."""
 
@@ -132,18 +163,22 @@ def _lowering(emit: Callable[..., Number], like: LanesType | None = None) -> Cal
         kind = like or _common(*signature.args)
         assert kind is not None
         numbers = [
-            unpack(context, builder, value, source, MASK if source == MASK else kind)
+            unpack(context, builder, value, source, kind.of("bool") if _is_mask(source) else kind)
             for value, source in zip(values, signature.args, strict=True)
         ]
-        real = (DoubleDouble if kind.words == 2 else Plain)(builder)
+        real = arithmetic_for(context, builder, kind.words)
         return pack(context, builder, emit(real, *numbers), signature.return_type)
 
     return generate
 
 
-def _define(functions: tuple[Any, ...], emit: Callable[..., Number], gives: Any = None) -> None:
+def _define(functions: tuple[Any, ...], emit: Callable[..., Number], gives: str = "") -> None:
+    def result(a: Any, b: Any) -> LanesType | None:
+        common = _common(a, b)
+        return common.of(gives) if common and gives else common
+
     for function in functions:
-        type_callable(function)(lambda _: lambda a, b: _common(a, b) and (gives or _common(a, b)))
+        type_callable(function)(lambda _: result)
         lower_builtin(function, LanesType, types.Any)(_lowering(emit))
         lower_builtin(function, types.Number, LanesType)(_lowering(emit))
 
@@ -170,11 +205,11 @@ _define((operator.or_, operator.ior), _on_bits("or_"))
 _define((operator.xor, operator.ixor), _on_bits("xor"))
 _define((operator.lshift,), _on_bits("shl"))
 _define((operator.rshift,), _on_bits("lshr"))
-_define((operator.lt,), _comparison("<"), MASK)
-_define((operator.le,), _comparison("<="), MASK)
-_define((operator.gt,), _comparison(">"), MASK)
-_define((operator.ge,), _comparison(">="), MASK)
-_define((operator.eq,), _comparison("=="), MASK)
+_define((operator.lt,), _comparison("<"), "bool")
+_define((operator.le,), _comparison("<="), "bool")
+_define((operator.gt,), _comparison(">"), "bool")
+_define((operator.ge,), _comparison(">="), "bool")
+_define((operator.eq,), _comparison("=="), "bool")
 
 for _function, _emit in (
     (operator.neg, negate),
@@ -197,9 +232,30 @@ def splat(_: Any, scalar: Any) -> Any:
 
 @intrinsic
 def convert(_: Any, x: Any, like: Any) -> Any:
-    """Lanes or a scalar x, as lanes of the type of `like`."""
-    result = lanes_like(like)
+    """Lanes or a scalar x, as lanes of the type of `like`; wide if either is."""
+    result = LanesType(lanes_like(like).kind, lanes_like(like).parts == 2, _width(x, like))
     return _typed(result, lambda real, a, b: a, x, like, like=result)
+
+
+@intrinsic
+def widen(_: Any, x: Any) -> Any:
+    """A scalar, or lanes twice over, in 32 lanes."""
+    result = LanesType(lanes_like(x).kind, lanes_like(x).parts == 2, WIDE)
+    return _typed(result, lambda real, a: a, x, like=result)
+
+
+@intrinsic
+def halves(_: Any, x: Any) -> Any:
+    """The first and the last 16 of wide, real lanes."""
+    half = LanesType(x.kind)
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+        vector = builder.extract_value(values[0], 0)
+        parts = [_picked(builder, vector, range(first, first + WIDTH)) for first in (0, WIDTH)]
+        packed = [pack(context, builder, [[part]], half) for part in parts]
+        return context.make_tuple(builder, signature.return_type, packed)
+
+    return types.UniTuple(half, 2)(x), generate
 
 
 @intrinsic
@@ -219,7 +275,7 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
-    result = _common(a, b)
+    result = _common(mask, a, b)
     assert result is not None
 
     def emit(real: Plain, chosen: Number, yes: Number, no: Number) -> Number:
@@ -233,17 +289,17 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def make_complex(_: Any, re: Any, im: Any) -> Any:
-    return _typed(LanesType(re.kind, True), lambda real, a, b: a + b, re, im)
+    return _typed(re.of(re.kind, True), lambda real, a, b: a + b, re, im)
 
 
 @intrinsic
 def real_part(_: Any, z: Any) -> Any:
-    return _typed(LanesType(z.kind), lambda real, a: a[:1], z)
+    return _typed(z.of(z.kind), lambda real, a: a[:1], z)
 
 
 @intrinsic
 def imaginary_part(_: Any, z: Any) -> Any:
-    return _typed(LanesType(z.kind), lambda real, a: a[1:], z)
+    return _typed(z.of(z.kind), lambda real, a: a[1:], z)
 
 
 @intrinsic
@@ -263,6 +319,18 @@ def abs2(_: Any, z: Any) -> Any:
 
 
 @intrinsic
+def add_abs2(_: Any, z: Any, total: Any) -> Any:
+    """total + |z|², likewise."""
+
+    def emit(real: Plain, a: Number, plus: Number) -> Number:
+        for part in a:
+            plus = multiply(real, [part], [part], plus)
+        return plus
+
+    return _typed(_rough(z), emit, z, total, like=_rough(z))
+
+
+@intrinsic
 def sqrt(_: Any, x: Any) -> Any:
     return _typed(x, lambda real, a: [[call_llvm(real.builder, "sqrt", a[0][0])]], x)
 
@@ -275,8 +343,8 @@ def floor(_: Any, x: Any) -> Any:
 @intrinsic
 def reinterpret(_: Any, x: Any) -> Any:
     """The same bits, read as uint32 if they were float32, and the other way round."""
-    result = LanesType("uint32" if x.kind == "float32" else "float32")
-    vector = ir.VectorType(ir.IntType(32) if x.kind == "float32" else ir.FloatType(), WIDTH)
+    result = x.of("uint32" if x.kind == "float32" else "float32")
+    vector = ir.VectorType(ir.IntType(32) if x.kind == "float32" else ir.FloatType(), x.width)
     return _typed(result, lambda real, a: [[real.builder.bitcast(a[0][0], vector)]], x)
 
 
@@ -285,10 +353,10 @@ def bits_of(_: Any, mask: Any) -> Any:
     """An integer whose bit k is lane k of the mask."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        bits = builder.bitcast(builder.extract_value(values[0], 0), ir.IntType(WIDTH))
+        bits = builder.bitcast(builder.extract_value(values[0], 0), ir.IntType(mask.width))
         return builder.zext(bits, ir.IntType(64))
 
-    return types.int64(MASK), generate
+    return types.int64(mask), generate
 
 
 @intrinsic
@@ -307,8 +375,18 @@ def mask_of(_: Any, bits: Any) -> Any:
 @intrinsic
 def registers(_: Any, x: Any) -> Any:
     """The size of x in units of 512 bits, known when compiling."""
-    size = x.parts * x.words * x.element.bitwidth // 32
-    return types.intp(x), lambda context, *_: context.get_constant(types.intp, size)
+    return types.intp(x), lambda context, *_: context.get_constant(types.intp, x.units)
+
+
+@intrinsic
+def capacity(_: Any, x: Any) -> Any:
+    """How many values like x the target's registers hold, known when compiling."""
+    return types.intp(x), lambda c, *_: c.get_constant(types.intp, register_units(c) // x.units)
+
+
+@intrinsic
+def width(_: Any, x: Any) -> Any:
+    return types.intp(x), lambda context, *_: context.get_constant(types.intp, x.width)
 
 
 def scalar_of(lanes: LanesType) -> Any:

@@ -6,19 +6,18 @@ are further columns.
 
 import numpy as np
 
-from prlnumba.kernels.arithmetic import WIDTH
 from prlnumba.kernels.compiling import inline, serial
 from prlnumba.kernels.lanes import (
     Lanes,
     abs2,
+    add_abs2,
     bits_of,
-    coefficient,
+    capacity,
     convert,
     fma,
-    registers,
-    splat,
     sqrt,
     where,
+    width,
 )
 from prlnumba.kernels.memory import Pointer
 
@@ -36,7 +35,7 @@ def smaller(a: Lanes, b: Lanes) -> Lanes:
 @inline
 def sum_of_lanes(x: Lanes) -> float:
     total = 0.0
-    for lane in range(WIDTH):
+    for lane in range(width(x)):
         total += x[lane]
     return total
 
@@ -54,7 +53,7 @@ def dot(a: Pointer, b: Pointer, n: int) -> Lanes:
 def norm2(a: Pointer, n: int) -> Lanes:
     total = abs2(a[0])
     for k in range(1, n):
-        total += abs2(a[k])
+        total = add_abs2(a[k], total)
     return total
 
 
@@ -78,43 +77,13 @@ def make_unit(x: Pointer, n: int) -> Lanes:
 
 
 @serial
-def multiply(matrix: Pointer, rows: int, n: int, x: Pointer, out: Pointer) -> None:
-    """out = matrix·x, for one real matrix of scalars, stored by rows, that all lanes share."""
-    zero = convert(0, x[0])
-    row = 0
-    # Eight sums in flight hide the latency of the multiply-adds; more would spill registers.
-    while registers(zero) == 1 and row + 8 <= rows:
-        m = matrix + row * n
-        a = b = c = d = e = f = g = h = zero
-        for k in range(n):
-            xk = x[k]
-            a, b = fma(coefficient(m[k]), xk, a), fma(coefficient(m[n + k]), xk, b)
-            c, d = fma(coefficient(m[2 * n + k]), xk, c), fma(coefficient(m[3 * n + k]), xk, d)
-            e, f = fma(coefficient(m[4 * n + k]), xk, e), fma(coefficient(m[5 * n + k]), xk, f)
-            g, h = fma(coefficient(m[6 * n + k]), xk, g), fma(coefficient(m[7 * n + k]), xk, h)
-        out[row], out[row + 1], out[row + 2], out[row + 3] = a, b, c, d
-        out[row + 4], out[row + 5], out[row + 6], out[row + 7] = e, f, g, h
-        row += 8
-    while registers(zero) <= 4 and row + 4 <= rows:
-        m = matrix + row * n
-        a = b = c = d = zero
-        for k in range(n):
-            xk = x[k]
-            a, b = fma(coefficient(m[k]), xk, a), fma(coefficient(m[n + k]), xk, b)
-            c, d = fma(coefficient(m[2 * n + k]), xk, c), fma(coefficient(m[3 * n + k]), xk, d)
-        out[row], out[row + 1], out[row + 2], out[row + 3] = a, b, c, d
-        row += 4
-    for rest in range(row, rows):
-        a = zero
-        for k in range(n):
-            a = fma(coefficient(matrix[rest * n + k]), x[k], a)
-        out[rest] = a
-
-
-@serial
 def _swap_in_largest(
-    M: Pointer, n: int, columns: int, k: int, first: int, weak: Lanes, largest: Lanes
+    M: Pointer, n: int, columns: int, k: int, first: int, threshold: float
 ) -> None:
+    size = largest = abs2(M[k * n + k])
+    for i in range(k + 1, n):
+        largest = larger(abs2(M[k * n + i]), largest)
+    weak = size < largest * (threshold * threshold)
     for i in range(k + 1, n):
         chosen = weak & (abs2(M[k * n + i]) >= largest)
         if bits_of(chosen):
@@ -131,12 +100,12 @@ def _swap_in_largest(
 def _pivot(M: Pointer, n: int, columns: int, k: int, first: int, threshold: float) -> None:
     """Leaves 1/pivot on column k's diagonal, and the negated multipliers below it."""
     column = M + k * n
-    size = largest = abs2(column[k])
+    # The column's length is quicker to find than its largest entry, which it bounds.
+    size = total = abs2(column[k])
     for i in range(k + 1, n):
-        largest = larger(abs2(column[i]), largest)
-    weak = size < largest * (threshold * threshold)
-    if bits_of(weak):
-        _swap_in_largest(M, n, columns, k, first, weak, largest)
+        total = add_abs2(column[i], total)
+    if bits_of(size < total * (threshold * threshold)):
+        _swap_in_largest(M, n, columns, k, first, threshold)
     inverse = 1 / column[k]
     column[k] = inverse
     for i in range(k + 1, n):
@@ -161,7 +130,7 @@ def eliminate(M: Pointer, n: int, columns: int, threshold: float) -> None:
             right[i] = fma(left[i], top, right[i])
         _pivot(M, n, columns, k + 1, k, threshold)
         j = k + 2
-        while registers(top) <= 2 and j + 2 <= columns:
+        while capacity(top) >= 16 and j + 2 <= columns:
             a, b = M + j * n, M + (j + 1) * n
             a0, b0 = a[k], b[k]
             a1, b1 = fma(left[k + 1], a0, a[k + 1]), fma(left[k + 1], b0, b[k + 1])
@@ -205,8 +174,8 @@ def append_identity(M: Pointer, n: int) -> None:
 @inline
 def abs_determinant(M: Pointer, n: int) -> Lanes:
     """|det| of an eliminated real matrix, in float64 for the sake of its range."""
-    inverse = splat(np.float64(1))
-    for k in range(n):
+    inverse = convert(M[0], np.float64(0))
+    for k in range(1, n):
         inverse *= M[k * n + k]
     # A zero pivot is what leaves a NaN.
     return where(abs(inverse) > 0, 1 / abs(inverse), 0)

@@ -20,7 +20,7 @@ from prlnumba.kernels.lanes import LanesType, convert, pack, registers, unpack
 
 Pointer = Any
 
-_ALIGNMENT = 64
+ALIGNMENT = 64
 _BYTES = ir.IntType(8).as_pointer()
 
 
@@ -53,7 +53,7 @@ def _offset(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) ->
 
 
 def _alignment(element: Any) -> int | None:
-    return _ALIGNMENT if isinstance(element, LanesType) else None
+    return ALIGNMENT if isinstance(element, LanesType) else None
 
 
 @lower_builtin(operator.getitem, PointerType, types.Integer)
@@ -165,10 +165,10 @@ def _pointer_at(_: Any, address: Any, like: Any) -> Any:
 @serial
 def _reserve(pool: Pointer, units: int) -> int:
     """The address of `units` zeroed, aligned blocks of 64 bytes."""
-    address = _calloc((units + 2) * _ALIGNMENT)
+    address = _calloc((units + 2) * ALIGNMENT)
     _pointer_at(address, address)[0] = pool[0]
     pool[0] = address
-    return (address + 8 + _ALIGNMENT) & -_ALIGNMENT
+    return (address + 8 + ALIGNMENT) & -ALIGNMENT
 
 
 @inline

@@ -1,18 +1,19 @@
 """Newton's method on the ends of paths, and the search for ends that coincide."""
 
+import math
+
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from prlnumba.kernels.arithmetic import WIDTH
-from prlnumba.kernels.compiling import kernel, serial
+from prlnumba.kernels.compiling import SHORT_LOOPS, kernel, serial
 from prlnumba.kernels.forms import Forms, complex_zero, set_forms
 from prlnumba.kernels.lanes import abs2, bits_of, conj, sqrt, where
 from prlnumba.kernels.linear import larger, make_unit, norm2, solve_in_place
 from prlnumba.kernels.memory import Pointer, allocate, new_pool, put, release
+from prlnumba.kernels.workers import threaded, tickets
 
 MAX_STEPS = 8
-GROUPS_IN_BLOCK = 4
 PIVOT_THRESHOLD = 1 / 8
 
 
@@ -27,22 +28,23 @@ def _fix_phase(x: Pointer, n: int) -> None:
     make_unit(x, n)
 
 
-@serial
-def _polish_block(
+@threaded
+def _polish_queue(
     forms: Forms,
     probes: NDArray,
     tolerance: float,
-    first: int,
     points: NDArray,
     scales: NDArray,
     conditions: NDArray,
+    queue: NDArray,
 ) -> None:
     count, n = points.shape
     pool = new_pool()
     zero = complex_zero(forms)
     x, M = allocate(pool, zero, n), allocate(pool, zero, n * (n + 3))
     step = M + n * n
-    for base in range(first, min(first + GROUPS_IN_BLOCK * WIDTH, count), WIDTH):
+    for group in tickets(queue, -(-count // WIDTH)):
+        base = group * WIDTH
         for lane in range(WIDTH):
             for k in range(n):
                 put(x + k, lane, points[min(base + lane, count - 1), k])
@@ -72,7 +74,6 @@ def _polish_block(
     release(pool)
 
 
-@kernel(parallel=True)
 def polish(
     forms: Forms, probes: NDArray, tolerance: float, points: NDArray
 ) -> tuple[NDArray, NDArray]:
@@ -82,9 +83,7 @@ def polish(
     two rows of `probes`: inf where the error did not fall below `tolerance`.
     """
     scales, conditions = np.empty(len(points), np.complex128), np.empty(len(points))
-    size = GROUPS_IN_BLOCK * WIDTH
-    for block in prange(-(-len(points) // size)):
-        _polish_block(forms, probes, tolerance, np.int64(block) * size, points, scales, conditions)
+    _polish_queue(-(-len(points) // WIDTH), forms, probes, tolerance, points, scales, conditions)
     return scales, conditions
 
 
@@ -93,19 +92,22 @@ def _projective_distance(a: NDArray, b: NDArray) -> float:
     overlap, distance = 0j, 0.0
     for k in range(len(a)):
         overlap += a[k].conjugate() * b[k]
-    phase = overlap / abs(overlap) if overlap != 0 else 1 + 0j
+    phase = overlap * (1 / abs(overlap)) if overlap != 0 else 1 + 0j
     for k in range(len(a)):
-        distance += abs(a[k] * phase - b[k]) ** 2
-    return distance**0.5
+        gap = a[k] * phase - b[k]
+        distance += gap.real * gap.real + gap.imag * gap.imag
+    return math.sqrt(distance)
 
 
-@kernel(parallel=False)
-def label_coincident(points: NDArray, radii: NDArray, keys: NDArray, order: NDArray) -> NDArray:
-    """For each unit row, the first row of its cluster: rows within their radii are joined.
+@kernel(**SHORT_LOOPS)
+def join_coincident(
+    points: NDArray, radii: NDArray, keys: NDArray, order: NDArray, labels: NDArray
+) -> None:
+    """Lowers each unit row's label, at first its index, to that of the first row of its cluster.
 
+    Rows within their radii are joined.
     `keys[order]` is ascending, and keys differ by no more than their points do.
     """
-    labels = np.arange(len(points))
     for place in range(len(order)):
         i = order[place]
         # The point with the larger radius finds the other, so both directions are searched.
@@ -123,4 +125,3 @@ def label_coincident(points: NDArray, radii: NDArray, keys: NDArray, order: NDAr
                     labels[max(a, b)] = min(a, b)
     for i in range(len(points)):
         labels[i] = labels[labels[i]]
-    return labels

@@ -1,10 +1,11 @@
 """The normal form's three stages. Their products go to BLAS, which the caller keeps serial."""
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from prlnumba.kernels.compiling import kernel
+from prlnumba.kernels.memory import flat
+from prlnumba.kernels.workers import threaded, tickets
 
 # Below this n, waking a second thread costs more than it saves.
 PARALLEL_FROM = 32
@@ -12,19 +13,28 @@ PARALLEL_FROM = 32
 ROOT_ROUNDS = 12
 
 
-@kernel(parallel=True)
+def _most_threads(n: int) -> int:
+    return n if n >= PARALLEL_FROM else 1
+
+
+# Numba's `dot` insists on reference counts, which `threaded` code lacks.
+@kernel(_nrt=True)
+def _gram(A: NDArray, out: NDArray) -> None:
+    np.dot(A.T, A, out)
+
+
+@threaded
+def _gram_queue(A: NDArray, Q: NDArray, queue: NDArray) -> None:
+    for i in tickets(queue, len(A)):
+        _gram(A[i], Q[i])
+
+
 def gram_rows(A: NDArray, Q: NDArray) -> None:
     """Sets row i of Q to the flattened A_iᵀA_i."""
-    n = len(A)
-    if n < PARALLEL_FROM:
-        for i in range(n):
-            np.dot(A[i].T, A[i], Q[i].reshape(n, n))
-    else:
-        for i in prange(n):
-            np.dot(A[i].T, A[i], Q[i].reshape(n, n))
+    _gram_queue(_most_threads(len(A)), A, Q.reshape(A.shape))
 
 
-@kernel(parallel=False)
+@kernel()
 def fixed_point_weights(Q: NDArray, rounds: int, tolerance: float) -> tuple[NDArray, bool]:
     """Weights c with c_i·tr(S⁻¹Q_i) = 1 for S = Σ c_i Q_i, and whether they were reached.
 
@@ -65,7 +75,7 @@ def fixed_point_weights(Q: NDArray, rounds: int, tolerance: float) -> tuple[NDAr
     return c, False
 
 
-@kernel(parallel=False)
+@kernel()
 def inverse_root(S: NDArray) -> tuple[NDArray, bool]:
     """S^(−1/2) by the Newton–Schulz iteration, and whether S was well enough conditioned."""
     n, bound = len(S), 0.0
@@ -88,20 +98,19 @@ def inverse_root(S: NDArray) -> tuple[NDArray, bool]:
     return inverse, False
 
 
-@kernel(parallel=False)
+@kernel(_nrt=True)
 def _scaled_product(A: NDArray, Z: NDArray, scale: float, out: NDArray) -> None:
-    entries = np.dot(A, Z, out).reshape(out.size)
-    for k in range(len(entries)):
+    entries = flat(np.dot(A, Z, out))
+    for k in range(out.size):
         entries[k] *= scale
 
 
-@kernel(parallel=True)
+@threaded
+def _product_queue(A: NDArray, c: NDArray, Z: NDArray, C: NDArray, queue: NDArray) -> None:
+    for i in tickets(queue, len(A)):
+        _scaled_product(A[i], Z, np.sqrt(c[i]), C[i])
+
+
 def scaled_factors(A: NDArray, c: NDArray, Z: NDArray, C: NDArray) -> None:
     """Sets C_i to √c_i·A_i·Z."""
-    n = len(A)
-    if n < PARALLEL_FROM:
-        for i in range(n):
-            _scaled_product(A[i], Z, np.sqrt(c[i]), C[i])
-    else:
-        for i in prange(n):
-            _scaled_product(A[i], Z, np.sqrt(c[i]), C[i])
+    _product_queue(_most_threads(len(A)), A, c, Z, C)

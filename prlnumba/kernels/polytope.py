@@ -31,7 +31,7 @@ def _is_new(trees: NDArray, count: int, table: NDArray) -> bool:
     return True
 
 
-@kernel(parallel=False)
+@kernel()
 def vertex_trees(
     tails: NDArray, heads: NDArray, lengths: NDArray, first_tree: NDArray, limit: int
 ) -> tuple[int, NDArray]:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from prlnumba.kernels.arithmetic import WIDTH
 from prlnumba.kernels.compiling import inline, serial
 from prlnumba.kernels.elementary import circle_point, exp, log
-from prlnumba.kernels.lanes import Lanes, bits_of, convert, fma, mask_of, sqrt, where
+from prlnumba.kernels.lanes import Lanes, bits_of, convert, fma, sqrt, where, width
 from prlnumba.kernels.memory import Pointer, allocate, put
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -20,16 +19,17 @@ def _mix(z: np.uint64) -> np.uint64:
 
 
 @inline
-def new_stream(pool: Pointer) -> Pointer:
-    return allocate(pool, np.uint32(0), 4)
+def new_stream(pool: Pointer, like: Lanes) -> Pointer:
+    """With as many lanes as `like`."""
+    return allocate(pool, convert(like, np.uint32(0)), 4)
 
 
 @serial
 def seed_stream(stream: Pointer, seed: np.uint64, block: int) -> None:
     """Seeds by block of work, so that the thread count cannot change a result."""
-    base = _mix(seed + _GOLDEN)
-    for k in range(2 * WIDTH):
-        word = _mix(base + np.uint64(block * 2 * WIDTH + k + 1) * _GOLDEN)
+    base, words = _mix(seed + _GOLDEN), 2 * width(stream[0])
+    for k in range(words):
+        word = _mix(base + np.uint64(block * words + k + 1) * _GOLDEN)
         put(stream + 2 * (k % 2), k // 2, np.uint32(word))
         put(stream + (2 * (k % 2) + 1), k // 2, np.uint32(word >> np.uint64(32)))
 
@@ -62,7 +62,8 @@ def von_mises_fisher_drop(stream: Pointer, n: int, kappa: Lanes) -> Lanes:
     Wood's rejection method, arranged so that a large κ costs no precision.
     """
     b = (n - 1) / (2 * kappa + sqrt(fma(4 * kappa, kappa, (n - 1) ** 2)))
-    drop, waiting = convert(0, b), mask_of(-1)
+    drop = convert(0, b)
+    waiting = drop == 0
     # The bound only guards against NaN: a round accepts two draws in three.
     for _ in range(200):
         # One coordinate of a uniform point on the sphere, through its shadow on a plane.

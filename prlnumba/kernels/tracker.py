@@ -7,14 +7,24 @@ that is kept at right angles to the path's latest point.
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from prlnumba.kernels.arithmetic import WIDTH
-from prlnumba.kernels.compiling import inline, kernel, serial
-from prlnumba.kernels.forms import Forms, complex_zero, set_forms
+from prlnumba.kernels.compiling import inline, serial
+from prlnumba.kernels.forms import complex_zero, set_forms
 from prlnumba.kernels.homotopies import Linear, Polyhedral, Workspace, newton_step
-from prlnumba.kernels.lanes import Lanes, abs2, bits_of, conj, convert, fma, mask_of, sqrt, where
+from prlnumba.kernels.lanes import (
+    Lanes,
+    abs2,
+    add_abs2,
+    bits_of,
+    conj,
+    convert,
+    fma,
+    mask_of,
+    sqrt,
+    where,
+)
 from prlnumba.kernels.linear import dot, larger, norm2, smaller
 from prlnumba.kernels.memory import (
     Pointer,
@@ -26,6 +36,7 @@ from prlnumba.kernels.memory import (
     release,
     take_ticket,
 )
+from prlnumba.kernels.workers import threaded
 
 MAX_NEWTON_STEPS = 4
 NEGLIGIBLE = 1e-28
@@ -45,6 +56,14 @@ class Control(NamedTuple):
     # at infinity that every system of the family has.
     steepest_fall: float = np.inf
     endgame: bool = False  # near a singular end a velocity needs a second, closer Jacobian
+
+
+class Outcome(NamedTuple):
+    """One entry for each path."""
+
+    reached: NDArray  # the s at which it ended
+    scales: NDArray  # in an endgame, the last form's value there
+    evaluations: NDArray
 
 
 @inline
@@ -82,12 +101,12 @@ def _predict(
     for k in range(n):
         gap = known[2 * n + k] - known[k]
         move = fma(on_gap, gap, fma(on_latest, known[n + k], on_earlier * known[3 * n + k]))
-        distance += abs2(move)
+        distance = add_abs2(move, distance)
         x[k] = where(chosen, known[k] + move, x[k])
     return sqrt(distance)
 
 
-@serial
+@threaded
 def _track_queue(
     homotopy: Linear | Polyhedral,
     s_from: float,
@@ -95,13 +114,12 @@ def _track_queue(
     control: Control,
     points: NDArray,
     own: NDArray,
-    reached: NDArray,
-    scales: NDArray,
+    outcome: Outcome,
     queue: NDArray,
 ) -> None:
     count, n = points.shape
     pool = new_pool()
-    target = Forms(homotopy.values, homotopy.terms)
+    target = homotopy.target
     zero = complex_zero(target)
     x, chart = allocate(pool, zero, n), allocate(pool, zero, n)
     known = allocate(pool, zero, 4 * n)  # the latest point and velocity, then the ones before
@@ -122,9 +140,10 @@ def _track_queue(
                 if ended & live & bit:
                     for k in range(n):
                         points[path[lane], k] = known[k][lane]
-                    reached[path[lane]] = s[lane]
+                    outcome.reached[path[lane]] = s[lane]
+                    outcome.evaluations[path[lane]] = work[lane]
                     if control.endgame:
-                        scales[path[lane]] = spare[n - 1][lane]
+                        outcome.scales[path[lane]] = spare[n - 1][lane]
                 if ended & bit:
                     path[lane] = take_ticket(flat(queue))
                     live = live | bit if path[lane] < count else live & ~bit
@@ -179,7 +198,6 @@ def _track_queue(
     release(pool)
 
 
-@kernel(parallel=True)
 def track_paths(
     homotopy: Linear | Polyhedral,
     s_from: float,
@@ -187,16 +205,12 @@ def track_paths(
     control: Control,
     points: NDArray,
     own: NDArray,
-    workers: int,
-) -> tuple[NDArray, NDArray]:
+) -> Outcome:
     """Moves each unit row of `points` along its path, in place. `own` has a row for each too.
 
-    Returns the s that each path reached, and in an endgame the last form's value there. Lanes
-    never mix, so a path's result does not depend on which thread or lane takes it.
+    Lanes never mix, so a path's result does not depend on which thread or lane takes it.
     """
-    reached = np.full(len(points), np.nan)
-    scales = np.full(len(points), np.nan + 0j)
-    queue = np.zeros(1, np.int64)
-    for _ in prange(workers):
-        _track_queue(homotopy, s_from, s_to, control, points, own, reached, scales, queue)
-    return reached, scales
+    count = len(points)
+    outcome = Outcome(np.full(count, np.nan), np.full(count, np.nan + 0j), np.zeros(count))
+    _track_queue(-(-count // WIDTH), homotopy, s_from, s_to, control, points, own, outcome)
+    return outcome

@@ -13,7 +13,7 @@ from prlnumba.network.equations import as_projective, positions, power_forms, ri
 from prlnumba.network.model import PQ
 from prlnumba.network.topology import Topology, generic_root_count, triangulation
 from prlnumba.roots.ends import Ends, Status, cluster_labels
-from prlnumba.roots.homotopy import DOUBLE_CHECK, EXTENDED_CHECK, record_regular, workers_for
+from prlnumba.roots.homotopy import DOUBLE_CHECK, EXTENDED_CHECK, record_regular
 from prlnumba.roots.projective import kernel_forms
 from prlnumba.roots.starts import Start
 from prlnumba.systems.checks import Complexes
@@ -102,18 +102,14 @@ class _GenericNetwork:
         k, m = topology.monomials().T
         coefficients = np.stack([Y[k, m].conj(), Y[m, k]], axis=1)
         precision = kernel_forms(np.zeros((1, 1, 1)), np.float32)
-        self.homotopy = Polyhedral(
-            (ends - 1) % self.nodes, coefficients, constants[:-1], *precision
-        )
+        self.homotopy = Polyhedral((ends - 1) % self.nodes, coefficients, constants[:-1], precision)
 
     def roots_from(self, trees: NDArray, lengths: NDArray) -> Complexes:
         """The regular roots at the ends of these simplices' paths."""
         logs, own = self._starts(trees, lengths)
         points = np.column_stack([logs / LOG_SCALE, np.ones(len(logs))])
         points /= np.linalg.norm(points, axis=1, keepdims=True)
-        reached, _ = track_paths(
-            self.homotopy, 1.0, 0.0, _CONTROL, points, own, workers_for(points)
-        )
+        reached = track_paths(self.homotopy, 1.0, 0.0, _CONTROL, points, own).reached
         points = self._as_unknowns(points[reached <= 0])
         ends = Ends(*points.shape)
         for check in (DOUBLE_CHECK, EXTENDED_CHECK):

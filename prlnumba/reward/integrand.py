@@ -36,6 +36,7 @@ def integrand(form: NormalForm, delta: float, log_unit: float) -> Integrand:
     return Integrand(
         C,
         C.transpose(0, 2, 1).copy(),
+        C.transpose(2, 0, 1).copy(),
         shares.astype(np.float32),
         delta,
         bessel_fit(n),
@@ -85,4 +86,5 @@ def annealing(form: NormalForm, delta: float) -> Annealing:
     stiff_modes = n * min(5 * (mean_stiffness / (top_stiffness or 1)) ** 3, 1)
     angle = min(angle, (_ENERGY_ERROR_BUDGET / max(stiff_modes * steps, 1)) ** (1 / 6))
     duration = angle / np.sqrt(2 * n + strength * top_stiffness)
-    return Annealing(Q.astype(np.float32), aim, precision, lift, strength, duration, _PERSISTENCE)
+    by_columns = Q.transpose(2, 0, 1).astype(np.float32, order="C")
+    return Annealing(by_columns, aim, precision, lift, strength, duration, _PERSISTENCE)

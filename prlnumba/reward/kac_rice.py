@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prlnumba.kernels.arithmetic import WIDTH
+from prlnumba.kernels.arithmetic import WIDE
 from prlnumba.kernels.kac_rice import sample_terms
 from prlnumba.reward.integrand import annealing, integrand, noise_scale
 from prlnumba.systems.checks import Floats, check_cube, check_integer, check_positive, check_seed
@@ -95,7 +95,7 @@ class _Sampler:
         self.integrand = integrand(self.form, delta, math.log(self.unit))
         self.plan = annealing(self.form, delta)
         work = n**3 * (len(self.plan.strength) + 10)
-        self.slice = WIDTH * min(max(_WORK_IN_A_SLICE // (work * WIDTH), 16), 2**12)
+        self.slice = WIDE * min(max(_WORK_IN_A_SLICE // (work * WIDE), 8), 2**11)
         self.drawn, self.total, self.squares = 0, 0.0, 0.0
         self.derivatives = np.zeros(n**3 + n if with_gradient else 0)
 
@@ -109,7 +109,7 @@ class _Sampler:
         shortfall = max(squared_error / rel_error**2, 2 * FEW_SAMPLES / effective)
         if shortfall <= 1:
             return 0
-        return WIDTH * math.ceil(self.drawn * min(1.1 * shortfall - 1, 4) / WIDTH)
+        return WIDE * math.ceil(self.drawn * min(1.1 * shortfall - 1, 4) / WIDE)
 
     def draw(self, wanted: int) -> int:
         log_terms = np.empty(min(wanted, self.slice))
@@ -117,7 +117,7 @@ class _Sampler:
         blocks = 2 * min(max(len(log_terms) // 256, 1), max(2**20 // self.n**3, 4), 32)
         gradients = np.zeros((blocks, len(self.derivatives)))
         sample_terms(
-            self.integrand, self.plan, self.seed, self.drawn // WIDTH, log_terms, gradients
+            blocks, self.integrand, self.plan, self.seed, self.drawn // WIDE, log_terms, gradients
         )
         terms = np.exp(log_terms)
         total, squares = self.total + terms.sum(), self.squares + np.square(terms).sum()

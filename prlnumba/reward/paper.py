@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.kernels.arithmetic import WIDTH
+from prlnumba.kernels.arithmetic import WIDE
 from prlnumba.kernels.paper_score import score_sums
 from prlnumba.systems.checks import Floats, check_cube, check_integer, check_positive, check_seed
 from prlnumba.systems.normal_form import NormalForm, normalize
@@ -50,6 +50,7 @@ def paper_reward(
     limit = math.inf if clip is None else check_positive("clip", clip)
     point_rng, tuple_rng = np.random.default_rng(check_seed(seed)).spawn(2)
     form = normalize(factors)
+    diagonals, c = np.square(form.C).sum(axis=1).astype(np.float32), form.c.astype(np.float32)
 
     batches = [
         grouped_by_pivot(point_rng.standard_normal((size, n), np.float32))
@@ -68,25 +69,11 @@ def paper_reward(
     ):
         for size in _batch_sizes(n_tuples, max(1, _TUPLE_ENTRIES_AT_ONCE // n**3)):
             Q = perturbed_tuples(form, delta, size, tuple_rng)
-            by_point, by_tuple, squares = _slice_sums(form, Q, limit, batches)
+            by_point, by_tuple, squares = score_sums(Q, diagonals, c, limit, batches)
             # One statement, so that Ctrl-C cannot leave the sums out of step.
             sums = sums[0] + by_point, [*sums[1], by_tuple], sums[2] + squares
             bar.update(size)
     return score()
-
-
-def _slice_sums(
-    form: NormalForm, Q: NDArray, limit: float, batches: list[tuple[NDArray, NDArray]]
-) -> tuple[Floats, Floats, float]:
-    """The terms' sums for each point and for each tuple, and the sum of their squares."""
-    diagonals, c = np.square(form.C).sum(axis=1).astype(np.float32), form.c.astype(np.float32)
-    by_point = [np.zeros(points.shape[:2]) for points, _ in batches]
-    by_tuple, squares = np.zeros(len(Q)), 0.0
-    for (points, pivots), totals in zip(batches, by_point, strict=True):
-        blocks, block_squares = score_sums(Q, diagonals, c, limit, points, pivots, totals)
-        by_tuple += blocks.sum(axis=0)
-        squares += block_squares.sum()
-    return np.concatenate(by_point), by_tuple, squares
 
 
 def _batch_sizes(total: int, most: int) -> list[int]:
@@ -103,19 +90,19 @@ def perturbed_tuples(
 
 
 def grouped_by_pivot(points: NDArray) -> tuple[NDArray, NDArray]:
-    """The points in groups of 16 that share a pivot, padded with zeros, and each group's pivot."""
+    """The points in groups of 32 that share a pivot, padded with zeros, and each group's pivot."""
     count, n = points.shape
     sizes = np.abs(points)
     small = (np.square(sizes) < 0.5).sum(axis=1)
     rank = np.minimum(small + np.maximum(n - small - 1, 0) // 2, n - 1)
     pivots = np.argsort(sizes, axis=1)[np.arange(count), rank]
     members = np.bincount(pivots, minlength=n)
-    groups = -(-members // WIDTH)
-    padding = groups * WIDTH - members
+    groups = -(-members // WIDE)
+    padding = groups * WIDE - members
     order = np.argsort(pivots, kind="stable")
-    padded = np.zeros((groups.sum() * WIDTH, n), np.float32)
+    padded = np.zeros((groups.sum() * WIDE, n), np.float32)
     padded[np.arange(count) + (np.cumsum(padding) - padding)[pivots[order]]] = points[order]
-    return padded.reshape(-1, WIDTH, n), np.repeat(np.arange(n), groups)
+    return padded.reshape(-1, WIDE, n), np.repeat(np.arange(n), groups)
 
 
 def _crossed_mean(by_point: Floats, by_tuple: Floats, squares: float) -> Score:

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.kernels.newton import label_coincident
+from prlnumba.kernels.newton import join_coincident
 from prlnumba.systems.checks import Complexes, Floats
 
 
@@ -47,7 +47,9 @@ def cluster_labels(points: Complexes, radii: Floats) -> NDArray:
     """For each projective point, the index of the first one that coincides with it."""
     n = points.shape[1]
     keys = np.abs(np.einsum("pk,k->p", points, probes(n)[0])) / np.sqrt(n)
-    return label_coincident(points, radii, keys, np.argsort(keys))
+    labels = np.arange(len(points))
+    join_coincident(points, radii, keys, np.argsort(keys), labels)
+    return labels
 
 
 def cluster_sizes(labels: NDArray) -> NDArray:

@@ -8,7 +8,6 @@ short steps, and then in double-double arithmetic.
 from itertools import pairwise
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from tqdm import tqdm
@@ -119,11 +118,9 @@ class Homotopy:
         self, dtype: DTypeLike, control: Control, points: Complexes, s_from: float, s_to: float
     ) -> tuple[NDArray, Complexes]:
         """Moves `points` in place. Says which arrived, and in an endgame the last form there."""
-        homotopy = Linear(*self.start.forms(dtype), *self.target.forms(dtype), self.gamma)
+        homotopy = Linear(self.start.forms(dtype), self.target.forms(dtype), self.gamma)
         own = np.empty((len(points), 0))
-        reached, scales = track_paths(
-            homotopy, s_from, s_to, control, points, own, workers_for(points)
-        )
+        reached, scales, _ = track_paths(homotopy, s_from, s_to, control, points, own)
         return reached <= s_to, scales
 
     def _track(self, level: Level, paths: NDArray) -> None:
@@ -154,10 +151,6 @@ class Homotopy:
                     break
         record_regular(self.ends, paths, trail.points[-1].copy(), self.target, level.check)
         judge_singular(self.ends, paths, trail)
-
-
-def workers_for(points: Complexes) -> int:
-    return min(numba.get_num_threads(), -(-len(points) // WIDTH))
 
 
 def record_regular(

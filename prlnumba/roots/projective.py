@@ -25,7 +25,7 @@ def kernel_forms(matrices: NDArray, dtype: DTypeLike) -> Forms:
     n = len(matrices)
     if 5 * np.count_nonzero(matrices) > n**3:
         return Forms(
-            matrices.transpose(1, 0, 2).astype(dtype, order="C").ravel(), np.empty((0, 4), np.int64)
+            matrices.transpose(2, 1, 0).astype(dtype, order="C").ravel(), np.empty((0, 4), np.int64)
         )
     i, j, k = np.nonzero(matrices)
     return Forms(matrices[i, j, k].astype(dtype), np.stack([i, j * n + i, j, k], axis=1))

@@ -2,7 +2,7 @@ import os
 import subprocess
 import sys
 
-from prlnumba.kernels import compiling
+from prlnumba.kernels import caching
 
 RESULTS = """
 import hashlib, sys, prlnumba as p
@@ -31,5 +31,5 @@ def test_threads_change_nothing_and_a_second_run_compiles_nothing():
 
 
 def test_the_cache_key_covers_callees_in_other_files():
-    assert {"tracker", "linear", "lanes", "arithmetic"} <= compiling._imported_by("tracker")
-    assert "kac_rice" not in compiling._imported_by("tracker")
+    assert {"tracker", "linear", "lanes", "arithmetic"} <= caching.imported_by("tracker")
+    assert "kac_rice" not in caching.imported_by("tracker")

@@ -7,8 +7,9 @@ from scipy import special, stats
 
 from prlnumba.kernels.elementary import circle_point, exp, log, wide_exp
 from prlnumba.kernels.lanes import coefficient, fma
-from prlnumba.kernels.linear import abs_determinant, multiply, solve_in_place
+from prlnumba.kernels.linear import abs_determinant, solve_in_place
 from prlnumba.kernels.memory import allocate, flat, new_pool, put, release
+from prlnumba.kernels.product import multiply
 from prlnumba.kernels.stream import (
     fill_normal,
     new_stream,
@@ -70,7 +71,7 @@ def test_a_singular_lane_spoils_only_itself():
 def product(matrix, x, out):
     pool = new_pool()
     result = load(pool, out)
-    multiply(flat(matrix), len(matrix), len(x), load(pool, x), result)
+    multiply(flat(matrix), len(out), len(x), load(pool, x), result)
     store(result, out)
     release(pool)
 
@@ -78,10 +79,10 @@ def product(matrix, x, out):
 @pytest.mark.parametrize("dtype", [np.float32, np.complex128])
 def test_multiply_covers_every_block_size(dtype):
     rng = np.random.default_rng(0)
-    matrix = rng.standard_normal((23, 5)).astype(dtype).real.copy()
+    matrix = rng.standard_normal((27, 5)).astype(dtype).real.copy()
     x = (rng.standard_normal((5, 16)) * (1 if dtype == np.float32 else 1 + 2j)).astype(dtype)
-    out = np.zeros((23, 16), dtype)
-    product(matrix, x, out)
+    out = np.zeros((27, 16), dtype)
+    product(matrix.T.copy(), x, out)
     np.testing.assert_allclose(out, matrix @ x, atol=1e-5)
 
 
@@ -126,7 +127,7 @@ def test_elementary_functions_match_numpy():
 @njit
 def draws(seed, block, count, n, kappa):
     pool = new_pool()
-    stream, lanes = new_stream(pool), allocate(pool, np.float32(0), count)
+    stream, lanes = new_stream(pool, np.float32(0)), allocate(pool, np.float32(0), count)
     state, out = np.empty((4, 16), np.uint32), np.empty((3, count, 16))
     seed_stream(stream, np.uint64(seed), block)
     store(stream, state)

@@ -36,17 +36,16 @@ def test_paper_score(n, clip):
     rng, form = np.random.default_rng(n), normalize(sample_factors(n))
     Q, diagonals = perturbed_tuples(form, 0.05, 5, rng), np.square(form.C).sum(axis=1)
     points, pivots = grouped_by_pivot(rng.standard_normal((700, n), np.float32))
-    by_point, single = np.zeros(points.shape[:2]), np.float32
-    by_tuple, squares = score_sums(
-        Q, single(diagonals), single(form.c), clip, points, pivots, by_point
+    by_point, by_tuple, squares = score_sums(
+        Q, np.float32(diagonals), np.float32(form.c), clip, [(points, pivots)]
     )
     used = points.any(axis=2)
     terms = naive.paper_terms(Q.astype(float), diagonals, form.c, points[used].astype(float), clip)
     assert used.sum() == 700
     assert not by_point[~used].any()
     np.testing.assert_allclose(by_point[used], terms.sum(axis=0), 5e-3, 1e-30)
-    np.testing.assert_allclose(by_tuple.sum(axis=0), terms.sum(axis=1), 1e-4)
-    np.testing.assert_allclose(squares.sum(), np.square(terms).sum(), 1e-3)
+    np.testing.assert_allclose(by_tuple, terms.sum(axis=1), 1e-4)
+    np.testing.assert_allclose(squares, np.square(terms).sum(), 1e-3)
 
 
 @pytest.mark.parametrize("level", LEVELS, ids=["float32", "float64", "double-double"])
@@ -54,8 +53,8 @@ def test_paper_score(n, clip):
 def test_tracker_follows_the_same_paths(level, dense_start):
     start = turned_start(5, np.random.default_rng(0)) if dense_start else total_degree_start(5)
     F, gamma, points = symmetric(5, 1), np.exp(1.2j), start.points.copy()
-    homotopy = Linear(*start.forms(level.dtype), *kernel_forms(F, level.dtype), gamma)
-    reached, _ = track_paths(homotopy, 1.0, 0.0, level.control, points, np.empty((16, 0)), 1)
+    homotopy = Linear(start.forms(level.dtype), kernel_forms(F, level.dtype), gamma)
+    reached = track_paths(homotopy, 1.0, 0.0, level.control, points, np.empty((16, 0))).reached
     expected = naive.track(start.matrices, F, gamma, start.points)
     assert not reached.any()
     assert np.diag(naive.projective_distances(points, expected)).max() < 2e-3
@@ -68,7 +67,7 @@ def test_polyhedral_paths_stay_on_their_equations(s):
     logs, own = network._starts(cells.trees, cells.lengths)
     assert np.abs(naive.polyhedral_residuals(network.homotopy, logs, own, 1.0)).max() < 1e-5
     points = naive.unit(np.column_stack([logs / LOG_SCALE, np.ones(len(logs))]))
-    reached, _ = track_paths(network.homotopy, 1.0, s, generic._CONTROL, points, own, 1)
+    reached = track_paths(network.homotopy, 1.0, s, generic._CONTROL, points, own).reached
     logs = LOG_SCALE * points[:, :-1] / points[:, -1:]
     np.testing.assert_allclose(reached, s, atol=1e-7)
     assert np.median(np.abs(naive.polyhedral_residuals(network.homotopy, logs, own, s))) < 1e-4
