@@ -7,6 +7,7 @@ defaults:
   - experiment: train
 
 seed: 0
+tensorboard: false  # also write the training curves to tensorboard/; needs the extra
 
 eval:
   runs: 20
@@ -18,7 +19,8 @@ hydra:
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
   sweep:
-    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+    # In full, as a launcher's workers may start in another folder.
+    dir: ${hydra.runtime.cwd}/multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
   job:
     name: run
     chdir: false
@@ -27,10 +29,11 @@ hydra:
       simple:
         format: "%(message)s"
   callbacks:
-    check_jobs:
-      _target_: prlnumba.experiments.sweeps.CheckJobs
+    launch:
+      _target_: prlnumba.experiments.launch.Launch
   help:
     app_name: python -m prlnumba.run
     header: |
       Usage: ${hydra.help.app_name} [-m] [GROUP=OPTION ...] [KEY=VALUE ...]
       Runs an experiment, and writes results.json and report.html. -m sweeps over KEY=A,B,C.
+      To resume, repeat the command with hydra.run.dir=FOLDER, or hydra.sweep.dir=FOLDER.

@@ -3,6 +3,7 @@
 from hydra.core.config_store import ConfigStore
 
 from prlnumba.experiments.agents import Agents
+from prlnumba.experiments.batch import Batch
 from prlnumba.experiments.climb_config import ClimbConfig
 from prlnumba.experiments.compare import Compare
 from prlnumba.experiments.config import Config, EllipsoidsConfig, Td3Config
@@ -22,6 +23,7 @@ from prlnumba.experiments.tune_dials import TuneDials
 SCHEMAS: dict[str, dict[str, type]] = {
     "experiment": {
         "train": Train,
+        "batch": Batch,
         "delta_study": DeltaStudy,
         "compare": Compare,
         "estimate_accuracy": EstimateAccuracy,

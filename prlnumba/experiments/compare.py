@@ -1,24 +1,29 @@
-"""Gather finished training runs into the paper's curves, sample runs and tables."""
+"""Gather the runs of any sweep into one report: trainings, restarts, shards or studies."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+from prlnumba.experiments.compare_trainings import gather_trainings
 from prlnumba.experiments.config import Config, Experiment
-from prlnumba.experiments.outcome import Outcome
+from prlnumba.experiments.counts import COUNTS_FILE, Counts
+from prlnumba.experiments.gathering import Runs, grouped, labels
+from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.experiments.study import check_list
-from prlnumba.report.comparison import comparison_blocks
-from prlnumba.report.page import RESULTS_VERSION
-from prlnumba.rl.summary import AGENT
+from prlnumba.experiments.sweeps import job_folders
+from prlnumba.report.batch import batch_blocks
+from prlnumba.report.blocks import Block, Heading, Table, Text, read_block
+from prlnumba.report.page import read_results
+from prlnumba.report.records import restarts_blocks
+from prlnumba.report.terminal import is_headline
 from prlnumba.systems.checks import check_choice
-from prlnumba.systems.storage import check_stamp, read_json
+from prlnumba.systems.storage import read_bytes, write_bytes
 
-Fields = Mapping[str, Any]
+__all__ = ["Compare", "flattened_settings"]
 
-# Runs that agree on these share their starts and their baselines, so they fit in one table.
-SHARED = ("seed", "env.", "eval.", "agent.cap")
-OWN_RIVALS = ("fixed_rule", "untrained", "greedy", "cma_es")
+_NAMED_FOLDERS = 10
 
 
 @dataclass
@@ -30,105 +35,120 @@ class Compare(Experiment):
     def check(self, config: Config) -> None:
         check_choice("experiment.name", self.name, (self.NAME,))
         check_list("experiment.folders", self.folders)
-        self._gather()
+
+    def check_folder(self, folder: Path) -> None:
+        if any(job.resolve() == folder.resolve() for job in self._jobs()):
+            raise ValueError("hydra.run.dir is one of experiment.folders, and would overwrite it")
 
     def run(self, config: Config, folder: Path) -> Outcome:
-        if any(path.parent.resolve() == folder.resolve() for path in self._paths()):
-            raise ValueError("hydra.run.dir is one of experiment.folders, and would overwrite it")
-        return self._gather()
-
-    def gathered(self, runs: Mapping[Path, Fields]) -> Outcome:
-        data = _merged(runs)
-        return Outcome("Trained agents compared", data, comparison_blocks(data))
-
-    def _paths(self) -> list[Path]:
-        return [path for folder in self.folders for path in _results_in(Path(folder))]
-
-    def _gather(self) -> Outcome:
+        self.check_folder(folder)
         try:
-            return self.gathered({path: _finished_run(path) for path in self._paths()})
+            runs, unfinished = self._read()
+            outcome = self.gathered(runs)
         except ValueError as error:
             raise ValueError(f"experiment.folders: {error}") from error
         except (ArithmeticError, AttributeError, LookupError, TypeError) as error:
             message = f"a results.json has a field that is missing or malformed: {error}"
             raise ValueError(f"experiment.folders: {message}") from error
+        for name, write in outcome.files.items():
+            write(folder / name)
+        outcome.data["unfinished"] = unfinished
+        if unfinished:
+            more = ", …" if len(unfinished) > _NAMED_FOLDERS else ""
+            text = f"They are left out: {', '.join(unfinished[:_NAMED_FOLDERS])}{more}."
+            lead = f"{len(unfinished):,} of {len(unfinished) + len(runs):,} runs are unfinished."
+            outcome.blocks.insert(0, Text(text, lead, "warning"))
+        return outcome
+
+    def gathered(self, runs: Runs) -> Outcome:
+        kinds: dict[Callable[[Runs], Outcome], dict[Path, Any]] = defaultdict(dict)
+        for path, run in runs.items():
+            kinds[_GATHERERS.get(run["config"]["experiment"]["name"], _studies)][path] = run
+        parts = [gather(own) for gather, own in kinds.items()]
+        whole = Outcome(parts[0].title if len(parts) == 1 else "Runs compared", {}, [])
+        for part in parts:
+            whole.data |= part.data
+            whole.files |= part.files
+            whole.blocks += [Heading(part.title)] * (len(parts) > 1) + part.blocks
+        return whole
+
+    def _jobs(self) -> list[Path]:
+        return [job for folder in self.folders for job in job_folders(Path(folder))]
+
+    def _read(self) -> tuple[Runs, list[str]]:
+        for folder in self.folders:
+            if not Path(folder).is_dir():
+                raise ValueError(f"{folder}: is not a folder")
+        runs, unfinished = {}, []
+        for job in self._jobs():
+            path = job / "results.json"
+            if path.exists() and not (results := read_results(path))["interrupted"]:
+                runs[path] = results
+            else:
+                unfinished.append(str(job))
+        if not runs:
+            raise ValueError(f"no run is finished in {', '.join(self.folders)}")
+        return runs, unfinished
 
 
-def _results_in(folder: Path) -> list[Path]:
-    """A sweep's folder stands for all its jobs."""
-    jobs = [job for job in folder.glob("*") if job.name.isdecimal() and job.is_dir()]
-    return [each / "results.json" for each in sorted(jobs, key=lambda j: int(j.name)) or [folder]]
+def _restarts(runs: Runs) -> Outcome:
+    """The best record of each case, with its file."""
+    cases: dict[tuple[str, str | None, int], list[dict[str, Any]]] = defaultdict(list)
+    for (path, run), label in zip(runs.items(), labels(runs), strict=True):
+        for row in run["data"]["records"]:
+            found = row | {"run": label, "from": str(path.parent / row["file"])}
+            cases[row["name"], row["injections"], row["bound"]].append(found)
+    outcome = Outcome("Records over restarts", {"records": []}, [])
+    for rows in cases.values():
+        # A file with a solution that is not proved does not verify.
+        best = max(rows, key=lambda r: (r["n_proved"] == r["n_real"], r["n_proved"], r["exact"]))
+        file = f"records/{Path(best['file']).name}"
+        if file in outcome.files:
+            raise ValueError(f"two runs give the name {best['name']} to different graphs")
+        outcome.files[file] = _copier(Path(best["from"]))
+        restarts = [{"run": row["run"], "n_proved": row["n_proved"]} for row in rows]
+        outcome.data["records"].append(best | {"file": file, "restarts": restarts})
+    outcome.blocks = restarts_blocks(outcome.data["records"])
+    return outcome
 
 
-def _finished_run(path: Path) -> Fields:
-    results = read_json(path)
-    check_stamp(path, results if isinstance(results, dict) else {}, "results", RESULTS_VERSION)
-    if "training" not in results["data"]:
-        raise ValueError(f"{path}: is not from a training run")
-    if results["interrupted"]:
-        raise ValueError(f"{path}: is from a run that was interrupted")
-    return results
+def _copier(source: Path) -> Callable[[Path], None]:
+    content = read_bytes(source)
+    return lambda path: write_bytes(path, content)
 
 
-def _merged(runs: Mapping[Path, Fields]) -> dict[str, Any]:
-    settings = [flattened_settings(run["config"]) for run in runs.values()]
-    keys = dict.fromkeys(key for each in settings for key in each)
-    varied = [
-        key for key in keys if any(each.get(key) != settings[0].get(key) for each in settings)
-    ]
-    if clashing := [key for key in varied if key.startswith(SHARED)]:
-        raise ValueError(f"the runs differ in {', '.join(clashing)}, so they cannot be paired")
-    labels = [_label(each, varied or ["agent.L"]) for each in settings]
-    if len(set(labels)) < len(labels):
-        raise ValueError("two of the runs have the same settings")
-    first = next(iter(runs.values()))
-    # A guided agent's own rivals depend on its settings, so only those that all share are kept.
-    baselines = {
-        name: policy
-        for name, policy in _baselines(first).items()
-        if name not in OWN_RIVALS
-        or all(_baselines(run).get(name) == policy for run in runs.values())
-    }
-    agents = []
-    for label, (path, run) in zip(labels, runs.items(), strict=True):
-        if any(_counts(_baselines(run))[name] != n for name, n in _counts(baselines).items()):
-            raise ValueError(f"{path}: its baselines' counts are not those of the first run")
-        evaluation = run["data"]["evaluation"]
-        agents.append(
-            {
-                "label": label,
-                "command": run["command"],
-                "config": run["config"],
-                "training": run["data"]["training"],
-                "policy": evaluation["policies"][AGENT],
-                "agent_minus": {
-                    name: gain
-                    for name, gain in evaluation["agent_minus"].items()
-                    if name in baselines
-                },
-            }
-        )
-    protocol = {key: first["data"]["evaluation"][key] for key in ("runs", "steps", "thresholds")}
-    return protocol | {"agents": agents, "baselines": baselines}
+def _shards(runs: Runs) -> Outcome:
+    """Each batch, put together from its shards."""
+    groups = grouped(runs, apart_from=("experiment.shard", "experiment.shards"))
+    outcome = Outcome("Batches of systems", {"batches": []}, [])
+    for number, (label, shards) in enumerate(groups.items()):
+        batch, *others = (run["data"]["batch"] for run in shards.values())
+        if any(other["digest"] != batch["digest"] for other in others):
+            raise ValueError(f"{batch['source']} changed between the shards that counted it")
+        counts = Counts.merged([Counts.load(path.with_name(COUNTS_FILE)) for path in shards])
+        file = COUNTS_FILE if len(groups) == 1 else f"counts-{number}.npz"
+        outcome.files[file] = counts.save
+        whole = {"label": label or batch["source"], "planned": batch["systems"], "file": file}
+        outcome.data["batches"].append(batch | whole | counts.summary())
+    outcome.blocks = batch_blocks(outcome.data["batches"])
+    return outcome
 
 
-def _baselines(run: Fields) -> dict[str, Fields]:
-    policies = run["data"]["evaluation"]["policies"]
-    return {name: policy for name, policy in policies.items() if name != AGENT}
+def _studies(runs: Runs) -> Outcome:
+    """Each run's main tables and warnings, under its label."""
+    blocks: list[Block] = []
+    studies = []
+    for (path, run), label in zip(runs.items(), labels(runs), strict=True):
+        studies.append({"label": label, "folder": str(path.parent), "data": run["data"]})
+        blocks.append(Text(f"{run['title']}, in {path.parent}.", f"{label}:"))
+        for block in filter(is_headline, map(read_block, run["report"])):
+            titled = isinstance(block, Table) and replace(block, title=f"{block.title}: {label}")
+            blocks.append(titled or block)
+    return Outcome("Studies compared", {"studies": studies}, blocks)
 
 
-def _counts(policies: Fields) -> dict[str, Any]:
-    return {name: policy["n_real"] for name, policy in policies.items()}
-
-
-def flattened_settings(config: Fields) -> dict[str, Any]:
-    settings = {"seed": config["seed"]}
-    for group in ("env", "reward", "agent", "eval"):
-        settings |= {f"{group}.{key}": value for key, value in config[group].items()}
-    return settings
-
-
-def _label(settings: Fields, varied: Sequence[str]) -> str:
-    shown = {key: settings[key] for key in varied if settings.get(key) is not None}
-    parts = [f"{key.removesuffix('.name').removeprefix('agent.')} = {shown[key]}" for key in shown]
-    return ", ".join(parts) or "Agent"
+_GATHERERS: Mapping[str, Callable[[Runs], Outcome]] = {
+    "train": gather_trainings,
+    "records": _restarts,
+    "batch": _shards,
+}

@@ -146,6 +146,10 @@ class EnvConfig:
     def baselines(self, env: WalkEnv) -> list[Policy]:
         return [random_walk(env), no_move(env)]
 
+    def contents(self) -> str | None:
+        """A digest of what the settings name but do not hold."""
+        return None
+
     def thresholds(self) -> list[int]:
         """The counts of interest, unless eval.thresholds gives them."""
         raise NotImplementedError
@@ -209,6 +213,13 @@ class Experiment:
     def check(self, config: "Config") -> None:
         """Refuse a bad setting, at once, with a ValueError that names its key."""
 
+    def check_folder(self, folder: Path) -> None:
+        """Refuse an output folder, before anything is written there."""
+
+    def decided_by(self, config: "Config") -> dict[str, Any] | None:
+        """All that decides the result, files' contents included; None if a run cannot resume."""
+        return None
+
     def run(self, config: "Config", folder: Path) -> Outcome:
         raise NotImplementedError
 
@@ -216,6 +227,7 @@ class Experiment:
 @dataclass
 class Config:
     seed: int
+    tensorboard: bool
     env: EnvConfig
     reward: RewardConfig
     agent: AgentConfig

@@ -1,5 +1,6 @@
 """The settings of env=network."""
 
+import json
 from dataclasses import dataclass
 
 from prlnumba.experiments.config import AgentConfig, EnvConfig, RewardConfig, keys_of
@@ -8,6 +9,7 @@ from prlnumba.network.operating import checked_topology, operating_points
 from prlnumba.network.parameters import NetworkParameters
 from prlnumba.rl.network import NetworkEnv
 from prlnumba.rl.walk import WalkEnv
+from prlnumba.systems.checkpoints import digest
 from prlnumba.systems.checks import check_choice
 
 
@@ -39,6 +41,9 @@ class NetworkConfig(EnvConfig):
             change=reward.change,
             **reward.given(),
         )
+
+    def contents(self) -> str:
+        return digest(json.dumps(load_network(self.case).to_dict()))
 
     def thresholds(self) -> list[int]:
         own = operating_points(self.case).n_real

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from prlnumba.experiments.config import Config, Experiment
+from prlnumba.experiments.folders import CHECKPOINTS
 from prlnumba.experiments.interrupts import Interruptible
-from prlnumba.experiments.outcome import Outcome
+from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.experiments.study import MAX_LIST, Row, note_unused_overrides
 from prlnumba.network.graphs import lossless_network
 from prlnumba.network.loading import load_network
@@ -25,6 +26,7 @@ from prlnumba.roots.results import system_result
 from prlnumba.roots.solver import solve
 from prlnumba.search.maximum import MAX_STEPS, Maximum, maximize
 from prlnumba.search.spaces import MAX_CLIMB_N, NetworkSpace
+from prlnumba.systems.checkpoints import digest
 from prlnumba.systems.checks import check_choice, check_integer
 from prlnumba.systems.progress import Interrupted
 from prlnumba.systems.quadrics import QuadricSystem
@@ -54,11 +56,15 @@ class Records(Experiment):
         if len({name.lower() for name in names}) < len(names):
             raise ValueError("experiment.cases and experiment.sizes must not hold a name twice")
 
+    def decided_by(self, config: Config) -> dict[str, Any]:
+        graphs = [repr(Topology.of(load_network(case))) for case in self.cases]
+        return flattened_settings(asdict(config), ["experiment"]) | {"graphs": digest(*graphs)}
+
     def run(self, config: Config, folder: Path) -> Outcome:
         note_unused_overrides(self.name)
         began, stored = time.perf_counter(), {}
         with Interruptible() as stage:
-            for row, found in self._searches(config.seed):
+            for row, found in self._searches(config.seed, folder / CHECKPOINTS):
                 stored[row["name"], row["injections"]] = _store(row, found, folder)
         rows = list(stored.values())
         return Outcome(
@@ -82,14 +88,14 @@ class Records(Experiment):
             A = sample_factors(n, distribution="uniform", seed=seed)
             yield f"dense{n}", QuadricSystem.from_factors(A), 2**n
 
-    def _searches(self, seed: int) -> Iterator[tuple[Row, Maximum]]:
+    def _searches(self, seed: int, checkpoints: Path) -> Iterator[tuple[Row, Maximum]]:
         for name, start, bound in self._starts(seed):
             row: Row = {"name": name, "injections": None, "bound": bound}
             if not isinstance(start, Network):
-                yield from _search(row, start, steps=self.steps, seed=seed)
+                yield from _search(row, start, checkpoints, steps=self.steps, seed=seed)
                 continue
             as_zero, as_free = (row | {"injections": kind} for kind in ("zero", "free"))
-            search = partial(_search, seed=seed, susceptances=_BOUNDS)
+            search = partial(_search, checkpoints=checkpoints, seed=seed, susceptances=_BOUNDS)
             zero = yield from search(as_zero, start, steps=self.steps)
             if zero.n_real == bound:
                 continue
@@ -101,16 +107,22 @@ class Records(Experiment):
                 yield as_zero, idle
 
 
-def _search(row: Row, start: Any, **settings: Any) -> Generator[tuple[Row, Maximum], None, Maximum]:
+def _search(
+    row: Row, start: Any, checkpoints: Path, **settings: Any
+) -> Generator[tuple[Row, Maximum], None, Maximum]:
     """Yields the best, even after Ctrl-C, and returns it."""
     try:
-        found = maximize(start, **settings)
+        found = maximize(start, checkpoint=checkpoints / f"search-{_stem(row)}.npz", **settings)
     except Interrupted as stop:
         if stop.partial is not None:
             yield row, stop.partial
         raise
     yield row, found
     return found
+
+
+def _stem(row: Row) -> str:
+    return "-".join(filter(None, [row["name"], row["injections"]]))
 
 
 def _without_injections(network: Network, zero: Maximum) -> Maximum:
@@ -142,7 +154,7 @@ def _store(row: Row, found: Maximum, folder: Path) -> Row:
     row |= {key: result[key] for key in ("n_real", "n_proved", "complete", "exact")}
     if row["bound"] > _MOST_WITNESSES and result["nonreal"]["re"]:
         result |= {"exact": False, "nonreal": {"re": [], "im": []}}
-    file = "records/" + "-".join(filter(None, [row["name"], row["injections"]])) + ".json"
+    file = f"records/{_stem(row)}.json"
     write_json(folder / file, result)
     peaks = np.maximum.accumulate(found.history * found.history_complete)
     gains = np.flatnonzero(np.diff(peaks, prepend=-1))

@@ -2,17 +2,21 @@
 
 import logging
 import time
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from prlnumba.experiments.config import Config, Experiment
+from prlnumba.experiments.folders import stage_checkpoint
 from prlnumba.experiments.interrupts import Interruptible
-from prlnumba.experiments.outcome import Outcome
+from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.report.blocks import Block, Text
 from prlnumba.report.evaluation import evaluation_blocks, published_blocks, verdict
 from prlnumba.report.formats import duration
 from prlnumba.report.training import training_blocks
+from prlnumba.rl.boards import tensorboard_curves
 from prlnumba.rl.evaluation import Trajectory, evaluate, stack_runs
 from prlnumba.rl.policies import Policy
 from prlnumba.rl.rewards import MEANINGS
@@ -20,6 +24,7 @@ from prlnumba.rl.summary import summarize
 from prlnumba.rl.training import Agent, TrainingLog
 from prlnumba.rl.trajectories import save_trajectories
 from prlnumba.rl.walk import FLAWS, WalkEnv
+from prlnumba.systems.checkpoints import NO_CHECKPOINT
 from prlnumba.systems.checks import check_choice
 
 log = logging.getLogger(__name__)
@@ -32,6 +37,12 @@ class Train(Experiment):
         env = config.build_env()
         config.agent.check(env)
         config.eval.check(env)
+        if config.tensorboard and find_spec("tensorboard") is None:
+            raise ValueError("tensorboard=true needs an extra: pip install 'prlnumba[tensorboard]'")
+
+    def decided_by(self, config: Config) -> dict[str, Any]:
+        own = {"experiment.name": self.name, "env's contents": config.env.contents()}
+        return flattened_settings(asdict(config)) | own
 
     def run(self, config: Config, folder: Path) -> Outcome:
         if unused := config.reward.unused():
@@ -46,8 +57,9 @@ class Train(Experiment):
         _forecast(config, env, agent, [agent.policy(), *baselines])
 
         began = time.perf_counter()
-        training = TrainingLog(_timesteps(config))
-        with Interruptible() as stage:
+        training = TrainingLog(_timesteps(config), stage_checkpoint(folder, "training", config))
+        curves = tensorboard_curves(training, folder / "tensorboard")
+        with Interruptible() as stage, curves if config.tensorboard else nullcontext():
             agent.train(training)
         agent.save(folder / "model.pt")
         trained = time.perf_counter()
@@ -55,10 +67,13 @@ class Train(Experiment):
         policies = [agent.policy(), *baselines]
         runs: list[dict[str, Trajectory]] = []
         with stage:
+            checkpoint = stage_checkpoint(folder, "evaluation", config)
             if stage.interrupted:
+                # These runs will not be those of the agent once it is fully trained.
+                checkpoint = NO_CHECKPOINT
                 log.info("Training stopped. Evaluating the agent as it is; Ctrl-C skips that.")
             sizes = {"runs": config.eval.runs, "steps": config.eval.steps}
-            for run in evaluate(env, policies, **sizes, seed=config.seed):
+            for run in evaluate(env, policies, **sizes, seed=config.seed, checkpoint=checkpoint):
                 runs.append(run)
 
         data: dict[str, Any] = {

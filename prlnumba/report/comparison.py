@@ -31,8 +31,13 @@ def comparison_blocks(data: Fields) -> list[Block]:
 
 def _verdict(data: Fields, agent: Fields) -> Text:
     policies = {"agent": agent["policy"], **data["baselines"]}
-    evaluation = {"runs": data["runs"], "policies": policies, "agent_minus": agent["agent_minus"]}
-    text = verdict(evaluation, agent["training"]["updates"])
+    gains, strongest = dict(agent["agent_minus"]), agent["strongest"]
+    # A rival that only this agent has is in no table, but learning must still beat it.
+    if all(policies[name]["label"] != strongest["label"] for name in gains):
+        policies["strongest"], gains["strongest"] = strongest, strongest["gain"]
+    evaluation = {"runs": data["runs"], "policies": policies, "agent_minus": gains}
+    training = agent["training"]
+    text = verdict(evaluation, training["updates"] if training["steps"] else None)
     return replace(text, lead=f"{agent['label']}. {text.lead}")
 
 

@@ -5,14 +5,13 @@ from pathlib import Path
 
 from prlnumba.report.blocks import Figure, Table, read_block
 from prlnumba.report.figures import figure_svg
-from prlnumba.report.page import RESULTS_VERSION
-from prlnumba.systems.storage import PathLike, atomic_writer, check_stamp, read_json
+from prlnumba.report.page import read_results
+from prlnumba.systems.storage import PathLike, write_bytes
 
 
 def export_report(results: PathLike, folder: PathLike) -> list[Path]:
     """Write each figure of a results.json as SVG and each table as Markdown, named by title."""
-    fields = read_json(results)
-    check_stamp(results, fields if isinstance(fields, dict) else {}, "results", RESULTS_VERSION)
+    fields = read_results(results)
     files = {}
     try:
         for block in map(read_block, fields["report"]):
@@ -23,8 +22,7 @@ def export_report(results: PathLike, folder: PathLike) -> list[Path]:
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(f"{results}: a field is missing or malformed: {error}") from error
     for path, content in files.items():
-        with atomic_writer(path) as file:
-            file.write(content)
+        write_bytes(path, content)
     return list(files)
 
 

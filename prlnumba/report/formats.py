@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 NONE = "–"
+MOST_SERIES = 7  # a figure has this many colours
 
 
 def number(value: float, spec: str = ".2f") -> str:

@@ -15,10 +15,15 @@ from prlnumba.systems.storage import PathLike, check_stamp, read_json, write_tex
 RESULTS_VERSION = 1
 
 
+def read_results(path: PathLike) -> dict[str, Any]:
+    fields = read_json(path)
+    check_stamp(path, fields if isinstance(fields, dict) else {}, "results", RESULTS_VERSION)
+    return fields
+
+
 def write_report(results: PathLike) -> Path:
     """Draw report.html beside a results.json, from that file alone, and return its path."""
-    fields = read_json(results)
-    check_stamp(results, fields if isinstance(fields, dict) else {}, "results", RESULTS_VERSION)
+    fields = read_results(results)
     try:
         page = _render(fields)
     except (

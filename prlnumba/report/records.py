@@ -1,6 +1,7 @@
 """The report of a search for records."""
 
 from collections.abc import Mapping, Sequence
+from statistics import median_low
 from typing import Any
 
 from prlnumba.report.blocks import Block, Table, Text
@@ -43,3 +44,21 @@ def records_blocks(rows: Sequence[Mapping[str, Any]], interrupted: bool) -> list
         headline=True,
     )
     return [*blocks, table]
+
+
+def restarts_blocks(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
+    """For the best of each case over several runs."""
+    cells = []
+    for row in rows:
+        counts = sorted(each["n_proved"] for each in row["restarts"])
+        reached = f"{counts.count(row['n_proved']):,} of {len(counts):,}"
+        spread = [f"{count:,}" for count in (median_low(counts), counts[0])]
+        cells.append([row["name"], row["injections"] or NONE, row["run"], reached, *spread])
+    table = Table(
+        "How the restarts fared",
+        ["Case", "Injections", "Best run", "Reached it", "Median", "Least"],
+        cells,
+        "A record that few restarts reach may well be beaten by more of them.",
+        headline=True,
+    )
+    return [*records_blocks(rows, interrupted=False), table]

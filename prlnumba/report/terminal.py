@@ -4,17 +4,23 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from prlnumba.report.blocks import Table, Text, read_block
+from prlnumba.report.blocks import Block, Table, Text, read_block
 
 
 def terminal_summary(report: Iterable[Mapping[str, Any]]) -> str:
     parts = []
-    for block in map(read_block, report):
-        if isinstance(block, Text) and block.tone != "plain":
+    for block in filter(is_headline, map(read_block, report)):
+        if isinstance(block, Text):
             parts.append(textwrap.fill(f"{block.lead} {block.text}".strip(), 100))
-        elif isinstance(block, Table) and block.headline:
+        elif isinstance(block, Table):
             parts.append(aligned(block))
     return "\n\n".join(parts)
+
+
+def is_headline(block: Block) -> bool:
+    if isinstance(block, Text):
+        return block.tone != "plain"
+    return isinstance(block, Table) and block.headline
 
 
 def aligned(table: Table) -> str:

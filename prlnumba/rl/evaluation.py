@@ -1,5 +1,6 @@
 """The paper's protocol: walk each policy from the same starts, and count the roots at each step."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,8 +10,11 @@ from numpy.typing import NDArray
 from prlnumba.rl.policies import Policy
 from prlnumba.rl.seeds import policy_stream, start_stream
 from prlnumba.rl.walk import Count, WalkEnv
+from prlnumba.systems.checkpoints import NO_CHECKPOINT, Checkpoint, State
 from prlnumba.systems.checks import Floats
 from prlnumba.systems.progress import progress_bar
+
+log = logging.getLogger(__name__)
 
 
 class Trajectory(NamedTuple):
@@ -22,28 +26,59 @@ class Trajectory(NamedTuple):
 
 
 def evaluate(
-    env: WalkEnv, policies: Sequence[Policy], *, runs: int, steps: int, seed: int
+    env: WalkEnv,
+    policies: Sequence[Policy],
+    *,
+    runs: int,
+    steps: int,
+    seed: int,
+    checkpoint: Checkpoint = NO_CHECKPOINT,
 ) -> Iterator[dict[str, Trajectory]]:
     """Every policy's trajectory, one run at a time, so that stopping early leaves fair pairs."""
-    with progress_bar("Evaluating", runs * len(policies) * (steps + 1), unit="system") as bar:
+    # Each walk that has been taken, in order. A state that is yet to be counted has −1.
+    walks: list[Trajectory] = []
+
+    def take(state: State) -> None:
+        walks.extend(Trajectory(*fields) for fields in zip(*state["walks"], strict=True))
+
+    def state() -> State:
+        return {"walks": stack_runs(walks) if walks else ()}
+
+    total = runs * len(policies) * (steps + 1)
+    checkpoint.resume(take)
+    if done := sum(int((walk.n_real >= 0).sum()) for walk in walks):
+        log.info("Resuming with %s of %s evaluated systems counted.", f"{done:,}", f"{total:,}")
+    with (
+        checkpoint.saved_at_end(state),
+        progress_bar("Evaluating", total, unit="system", done=done) as bar,
+    ):
         for run in range(runs):
             start = env.draw_start(start_stream(seed, run))
             known: dict[bytes, Count] = {}
-            trajectories = {}
-            for policy in policies:
-                states = policy.walk(start.copy(), steps, policy_stream(seed, run, policy.name))
-                _check_rules(policy, states, start, steps, env.cap)
-                counts = []
-                for state in states:
-                    if (key := state.tobytes()) not in known:
-                        known[key] = env.count(state)
-                    counts.append(known[key])
+            for place, policy in enumerate(policies, run * len(policies)):
+                if place == len(walks):
+                    states = policy.walk(start.copy(), steps, policy_stream(seed, run, policy.name))
+                    _check_rules(policy, states, start, steps, env.cap)
+                    walks.append(
+                        Trajectory(states, np.full(steps + 1, -1), np.zeros(steps + 1, bool))
+                    )
+                for _ in _count(env, walks[place], known):
                     bar.update()
-                n_real, complete = zip(*counts, strict=True)
-                trajectories[policy.name] = Trajectory(
-                    states, np.array(n_real, np.int64), np.array(complete, np.bool_)
-                )
-            yield trajectories
+                    if checkpoint.due():
+                        checkpoint.save(state())
+            yield {policy.name: walks[run * len(policies) + k] for k, policy in enumerate(policies)}
+
+
+def _count(env: WalkEnv, walk: Trajectory, known: dict[bytes, Count]) -> Iterator[None]:
+    """Fills in the missing counts, and pauses after each."""
+    for step, state in enumerate(walk.states):
+        key = state.tobytes()
+        if walk.n_real[step] < 0:
+            count = known.get(key) or env.count(state)
+            # The number comes last, as it marks the state as counted.
+            walk.complete[step], walk.n_real[step] = count.complete, count.n_real
+            yield
+        known[key] = Count(int(walk.n_real[step]), bool(walk.complete[step]))
 
 
 def stack_runs(runs: Sequence[Trajectory]) -> Trajectory:

@@ -1,7 +1,7 @@
 """What a run asks of an agent, and the record of its training."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from prlnumba.rl.policies import Policy
@@ -24,6 +24,7 @@ class TrainingLog:
         self._stretch = max(1, math.ceil(timesteps / MAX_CURVE_POINTS))
         self._flawed = dict.fromkeys(FLAWS, 0)
         self._return = 0.0
+        self.listeners: list[Callable[[str, int, float], None]] = []  # of (curve, step, value)
         # For each stretch of each curve: its last step, the sum of its values, and their number.
         self._curves: dict[str, list[tuple[int, float, int]]] = {}
 
@@ -45,6 +46,8 @@ class TrainingLog:
                 f"training diverged: {curve} is {value} at step {self.steps}; "
                 "lower agent.learning_rate, or bound the paper's score with reward.clip"
             )
+        for listener in self.listeners:
+            listener(curve, self.steps, value)
         points, total, number = self._curves.setdefault(curve, []), 0.0, 0
         if points and (points[-1][0] - 1) // self._stretch == (self.steps - 1) // self._stretch:
             _, total, number = points.pop()

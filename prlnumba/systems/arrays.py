@@ -3,13 +3,14 @@
 import math
 import zipfile
 import zlib
+from collections.abc import Mapping
 from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.systems.storage import MAX_FILE_BYTES, PathLike, open_input
+from prlnumba.systems.storage import MAX_FILE_BYTES, PathLike, atomic_writer, open_input
 
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -38,6 +39,11 @@ def read_arrays(path: PathLike, limit: int = MAX_FILE_BYTES) -> dict[Any, NDArra
                 }
         except (ValueError, *_DAMAGE) as error:
             raise ValueError(f"{path}: is not a readable NumPy file: {error}") from error
+
+
+def write_arrays(path: PathLike, arrays: Mapping[str, Any]) -> None:
+    with atomic_writer(path) as file:
+        np.savez(file, **arrays)
 
 
 def _read_array(file: IO[bytes], limit: int) -> NDArray:

@@ -9,15 +9,17 @@ import json
 import math
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.systems.arrays import read_arrays
-from prlnumba.systems.storage import MAX_FILE_BYTES, PathLike, atomic_writer, check_stamp, stamp
+from prlnumba.systems.arrays import read_arrays, write_arrays
+from prlnumba.systems.progress import is_interrupt
+from prlnumba.systems.storage import MAX_FILE_BYTES, PathLike, check_stamp, stamp
 
 State = dict[str, Any]
 
@@ -72,10 +74,20 @@ class Checkpoint:
         began = time.monotonic()
         arrays: dict[str, Any] = {}
         tree = json.dumps(_packed(state, arrays))
-        with atomic_writer(self.path) as file:
-            fields = stamp(self._kind, self._version)
-            np.savez(file, **fields, settings=self._settings, state=tree, **arrays)
+        fields = stamp(self._kind, self._version) | {"settings": self._settings, "state": tree}
+        write_arrays(self.path, fields | arrays)
         self._wait(time.monotonic() - began)
+
+    @contextmanager
+    def saved_at_end(self, state: Callable[[], State]) -> Iterator[None]:
+        """For work whose state is whole at every moment: saves as it ends, or on Ctrl-C."""
+        try:
+            yield
+        except BaseException as error:
+            if is_interrupt(error):
+                self.save(state())
+            raise
+        self.save(state())
 
     def _wait(self, last_save: float) -> None:
         interval = None if self.path is None else _chosen_interval()

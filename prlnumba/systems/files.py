@@ -2,30 +2,39 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.systems.arrays import read_arrays
-from prlnumba.systems.checks import as_numbers, check_integer
+from prlnumba.systems.arrays import read_arrays, write_arrays
+from prlnumba.systems.checks import Floats, as_numbers, check_integer, check_reals
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 from prlnumba.systems.storage import (
     PathLike,
-    atomic_writer,
     check_stamp,
     read_json,
     stamp,
     write_json,
 )
 
-SYSTEM_VERSION = RESULT_VERSION = 1
+SYSTEM_VERSION = TRAJECTORIES_VERSION = RESULT_VERSION = 1
 SUFFIXES = (".npy", ".npz", ".json")
 
 _KEYS = ("A", "Q", "c")
-_HARMLESS_KEYS = ("format", "format_version", "n", "n_real", "name", "comment", "description")
+_HARMLESS_KEYS = (
+    "format",
+    "format_version",
+    "n",
+    "n_real",
+    "complete",
+    "name",
+    "comment",
+    "description",
+)
 
 
 def load_system(path: PathLike, *, index: int | None = None) -> QuadricSystem:
@@ -33,6 +42,67 @@ def load_system(path: PathLike, *, index: int | None = None) -> QuadricSystem:
 
     A result file gives the system that it is about. `index` picks one from a stack of systems.
     """
+    return system_from_fields(path, _read_fields(path), index)
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Many systems of one size. `key` says whether the matrices are factors A or forms Q."""
+
+    key: str
+    matrices: Floats  # (systems, n, n, n)
+    c: Floats  # (systems, n)
+
+    @property
+    def n(self) -> int:
+        return self.matrices.shape[-1]
+
+    def __len__(self) -> int:
+        return len(self.matrices)
+
+    def __getitem__(self, index: int) -> QuadricSystem:
+        try:
+            return _system(self.key, self.matrices[index], self.c[index])
+        except ValueError as error:
+            raise ValueError(f"system {index}: {error}") from error
+
+
+def load_stack(path: PathLike) -> Stack:
+    """Every system in a file, checked. Its matrices have shape (..., n, n, n)."""
+    fields = _read_fields(path)
+    try:
+        key, matrices = _matrices(path, fields)
+        if matrices.ndim < 3 or len(set(matrices.shape[-3:])) > 1 or not matrices.size:
+            raise ValueError(f"{key} must have shape (..., n, n, n), got shape {matrices.shape}")
+        each, n = matrices.shape[:-2], matrices.shape[-1]
+        c = np.ones(n) if fields.get("c") is None else check_reals("c", fields["c"])
+        if c.shape not in ((n,), each):
+            raise ValueError(f"c must have shape {(n,)} or {each}, got shape {c.shape}")
+        matrices = check_reals(key, matrices).reshape(-1, n, n, n)
+        stack = Stack(key, matrices, np.broadcast_to(c, each).reshape(-1, n))
+        for index in _doubtful(stack):
+            stack[index]
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    _warn_if_forms(path, fields, matrices[0])
+    return stack
+
+
+def _doubtful(stack: Stack) -> Iterator[int]:
+    """The systems that `QuadricSystem` might refuse, as building every one would be slow."""
+    size = max(1, 2**20 // stack.n**3)
+    for first in range(0, len(stack), size):
+        part = stack.matrices[first : first + size]
+        sizes = np.abs(part)
+        if stack.key == "Q":
+            skew = np.abs(part / 2 - part.swapaxes(2, 3) / 2)
+            odd = skew > 1e-12 * sizes.max(axis=(2, 3), keepdims=True)
+        else:
+            odd = (sizes > 1e100) | ((sizes > 0) & (sizes < 1e-100))
+        yield from (first + np.flatnonzero(odd.any(axis=(1, 2, 3)))).tolist()
+
+
+def _read_fields(path: PathLike) -> Any:
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise ValueError(f"{path}: a system file must end in {', '.join(SUFFIXES)}")
@@ -44,12 +114,11 @@ def load_system(path: PathLike, *, index: int | None = None) -> QuadricSystem:
     if str(fields.get("format")) == "prlnumba-result":
         check_stamp(path, fields, "result", RESULT_VERSION)
         fields = fields.get("system")
+    elif str(fields.get("format")) == "prlnumba-trajectories":
+        check_stamp(path, fields, "trajectories", TRAJECTORIES_VERSION)
     elif str(fields.get("format")) == "prlnumba-system" or "format_version" in fields:
-        is_trajectory = str(fields.get("format")).startswith("prlnumba-traject")
-        check_stamp(
-            path, fields, str(fields["format"])[9:] if is_trajectory else "system", SYSTEM_VERSION
-        )
-    return system_from_fields(path, fields, index)
+        check_stamp(path, fields, "system", SYSTEM_VERSION)
+    return fields
 
 
 def holds_system(path: PathLike) -> bool:
@@ -69,8 +138,7 @@ def save_system(path: PathLike, system: QuadricSystem) -> None:
     if suffix == ".json":
         write_json(path, stamp("system", SYSTEM_VERSION) | system_fields(system))
     elif suffix == ".npz":
-        with atomic_writer(path) as file:
-            np.savez(file, **stamp("system", SYSTEM_VERSION), **arrays)
+        write_arrays(path, stamp("system", SYSTEM_VERSION) | arrays)
     else:
         raise ValueError(
             f"{path}: systems are saved as .npz or .json, which can hold c and a format version"
@@ -89,31 +157,42 @@ def _arrays(system: QuadricSystem) -> dict[str, Any]:
 def system_from_fields(path: PathLike, fields: Any, index: int | None = None) -> QuadricSystem:
     """The key None stands for a bare array."""
     try:
-        if not isinstance(fields, Mapping):
-            raise ValueError("holds no system of quadrics")
-        keys = [key for key in (None, "A", "Q") if key in fields]
-        if len(keys) != 1:
-            found = ", ".join(map(repr, list(fields)[:8])) or "none"
-            raise ValueError(f"needs exactly one of the keys 'A' and 'Q'; it has {found}")
-        for key in fields:
-            if key == "C":
-                raise ValueError("has the key 'C'; the right-hand sides are called 'c'")
-            if key not in (None, *_KEYS, *_HARMLESS_KEYS):
-                warnings.warn(f"{path}: the key {key!r} is not used", stacklevel=3)
-        name = keys[0] or "A"
-        matrices, c = _pick(name, as_numbers(name, fields[keys[0]]), fields.get("c"), index)
-        if name == "Q":
-            return QuadricSystem(matrices, c)
-        system = QuadricSystem.from_factors(matrices, c)
+        key, matrices = _matrices(path, fields)
+        matrices, c = _pick(key, matrices, fields.get("c"), index)
+        system = _system(key, matrices, c)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
-    if keys == [None] and system.n > 1 and np.array_equal(matrices, matrices.swapaxes(1, 2)):
+    _warn_if_forms(path, fields, matrices)
+    return system
+
+
+def _matrices(path: PathLike, fields: Any) -> tuple[str, NDArray]:
+    if not isinstance(fields, Mapping):
+        raise ValueError("holds no system of quadrics")
+    keys = [key for key in (None, "A", "Q") if key in fields]
+    if len(keys) != 1:
+        found = ", ".join(map(repr, list(fields)[:8])) or "none"
+        raise ValueError(f"needs exactly one of the keys 'A' and 'Q'; it has {found}")
+    for key in fields:
+        if key == "C":
+            raise ValueError("has the key 'C'; the right-hand sides are called 'c'")
+        if key not in (None, *_KEYS, *_HARMLESS_KEYS):
+            warnings.warn(f"{path}: the key {key!r} is not used", stacklevel=4)
+    name = keys[0] or "A"
+    return name, as_numbers(name, fields[keys[0]])
+
+
+def _system(key: str, matrices: NDArray, c: Any) -> QuadricSystem:
+    return QuadricSystem(matrices, c) if key == "Q" else QuadricSystem.from_factors(matrices, c)
+
+
+def _warn_if_forms(path: PathLike, fields: Mapping[Any, Any], matrices: NDArray) -> None:
+    if None in fields and len(matrices) > 1 and np.array_equal(matrices, matrices.swapaxes(1, 2)):
         warnings.warn(
             f"{path}: a bare array is read as factors A in ‖A_i x‖² = 1. These matrices are "
             "symmetric; if they are the Q in xᵀQ_i x = 1, save them under the key 'Q' in .npz",
-            stacklevel=3,
+            stacklevel=4,
         )
-    return system
 
 
 def _pick(name: str, matrices: NDArray, c: Any, index: int | None) -> tuple[NDArray, Any]:

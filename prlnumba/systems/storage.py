@@ -150,9 +150,13 @@ def _new_file(path: Path) -> Iterator[IO[bytes]]:
                 os.fsync(copy.fileno())
 
 
-def write_text(path: PathLike, text: str) -> None:
+def write_bytes(path: PathLike, content: bytes) -> None:
     with atomic_writer(path) as file:
-        file.write(text.encode())
+        file.write(content)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    write_bytes(path, text.encode())
 
 
 def write_json(path: PathLike, fields: Mapping[str, Any], *, indent: int | None = None) -> None:

@@ -1,7 +1,8 @@
 import json
+from pathlib import Path
 
 import pytest
-from hydra import compose, initialize_config_module
+from hydra import compose, initialize_config_dir
 
 from prlnumba.experiments.catalogue import register_schemas
 from prlnumba.experiments.config import checked_config
@@ -12,7 +13,7 @@ from prlnumba.run import main
 def configure():
     def call(*overrides):
         register_schemas()
-        with initialize_config_module("prlnumba.conf", version_base="1.3"):
+        with initialize_config_dir(str(Path(__file__).parents[2] / "conf"), version_base="1.3"):
             return checked_config(compose("config", list(overrides)))
 
     return call

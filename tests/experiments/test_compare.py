@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from prlnumba import cli
 from prlnumba.report.export import export_report
 from prlnumba.run import main
 
@@ -65,28 +66,64 @@ def test_single_runs_are_gathered_in_the_order_given(sweep, outcome):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda r: r["config"].update(seed=1), "differ in seed"),
-        (lambda r: r["config"]["agent"].update(cap=0.5), "differ in agent.cap"),
         (lambda r: r["config"]["agent"].update(L=3), "same settings"),
-        (lambda r: r.update(interrupted=True), "interrupted"),
         (lambda r: r.update(format_version=99), "upgrade"),
-        (lambda r: r.update(data={}), "not from a training run"),
+        (lambda r: r.update(data={}), "malformed"),
         (lambda r: r["data"]["evaluation"].pop("agent_minus"), "malformed"),
         (lambda r: r["data"]["evaluation"]["policies"]["no_move"].update(n_real=[]), "baselines"),
     ],
 )
 def test_runs_that_do_not_belong_together_are_refused(edit, message, sweep, outcome):
-    path = sweep / "1" / "results.json"
-    edit(results := json.loads(path.read_text()))
-    path.write_text(json.dumps(results))
+    edit_job(sweep / "1", edit)
     with pytest.raises(ValueError, match=f"experiment.folders: .*{message}"):
         outcome("compare", folders=[str(sweep)])
 
 
-def test_an_unfinished_job_is_not_skipped(sweep, outcome):
-    (sweep / "2").mkdir()
-    with pytest.raises(ValueError, match=r"experiment\.folders: .*2.results\.json: cannot be read"):
-        outcome("compare", folders=[str(sweep)])
+def edit_job(job, edit):
+    edit(results := json.loads((job / "results.json").read_text()))
+    (job / "results.json").write_text(json.dumps(results))
+
+
+def test_runs_with_other_starts_are_pooled_over_their_seeds(sweep, outcome):
+    edit_job(sweep / "1", lambda r: (r["config"].update(seed=1), r["config"]["agent"].update(L=3)))
+    data = outcome("compare", folders=[str(sweep)]).data
+    means = [run_means(sweep / job, "agent").mean() for job in "01"]
+    assert [row["label"] for row in data["trainings"]] == ["seed = 0", "seed = 1"]
+    assert [row["average"]["mean"] for row in data["trainings"]] == pytest.approx(means)
+    (pooled,) = data["over_seeds"]
+    strongest = max(run_means(sweep / "0", name).mean() for name in ("no_move", "random_walk"))
+    assert pooled["strongest"]["gain"]["mean"] == pytest.approx(np.mean(means) - strongest)
+
+
+@pytest.mark.parametrize("started", [True, False])
+def test_an_unfinished_job_is_announced(sweep, outcome, started):
+    edit_job(sweep / "1", lambda results: results.update(interrupted=True))
+    if not started:
+        shutil.rmtree(sweep / "1")
+    gathered = outcome("compare", folders=[str(sweep)])
+    assert gathered.data["unfinished"] == [str(sweep / "1")]
+    assert gathered.blocks[0].lead == "1 of 2 runs are unfinished."
+
+
+def test_restarts_give_the_best_record_with_its_file(command, tmp_path):
+    search = ["experiment=records", "experiment.cases=[]", "experiment.sizes=[6]"]
+    sweep = tmp_path / "sweep"
+    command("-m", *search, "experiment.steps=1,9", f"hydra.sweep.dir={sweep}")
+    short, long = (json.loads((sweep / j / "records/dense6.json").read_text()) for j in "01")
+    _, results = command("experiment=compare", f"experiment.folders=['{sweep}']")
+    (row,) = results["data"]["records"]
+    assert (row["run"], row["n_proved"]) == ("steps = 9", long["n_proved"])
+    assert short["n_proved"] < long["n_proved"]
+    assert cli.main(["verify", str(tmp_path / "out" / row["file"])]) == 0
+
+
+def test_runs_of_any_kind_share_a_report(sweep, command, tmp_path):
+    study = ["experiment=gaussian_mean", "experiment.sizes=[2]", "experiment.systems=5"]
+    _, own = command(*study)
+    folders = [str(sweep), str((tmp_path / "out").rename(tmp_path / "study"))]
+    code, results = command("experiment=compare", f"experiment.folders={folders}")
+    assert (code, len(results["data"]["agents"])) == (0, 2)
+    assert results["data"]["studies"][0]["data"] == own["data"]
 
 
 def test_a_gathered_run_is_never_overwritten(sweep, configure):

@@ -1,20 +1,11 @@
 import pytest
-from hydra import compose, initialize_config_module
 
-from prlnumba.experiments.catalogue import register_schemas
-from prlnumba.experiments.config import checked_config
 from prlnumba.rl.ellipsoids import EllipsoidsEnv
 
 
-def configured(*overrides):
-    register_schemas()
-    with initialize_config_module("prlnumba.conf", version_base="1.3"):
-        return checked_config(compose("config", list(overrides)))
-
-
 @pytest.mark.parametrize("reward", ["kac_rice", "paper", "exact"])
-def test_defaults_are_those_of_the_environment(reward):
-    ours, plain = configured(f"reward={reward}").build_env(), EllipsoidsEnv(reward=reward)
+def test_defaults_are_those_of_the_environment(configure, reward):
+    ours, plain = configure(f"reward={reward}").build_env(), EllipsoidsEnv(reward=reward)
     for setting in ("n", "L", "cap", "change", "scorer"):
         assert getattr(ours, setting) == getattr(plain, setting)
 
@@ -23,25 +14,25 @@ def test_defaults_are_those_of_the_environment(reward):
     ("reward", "unused"),
     [("paper", []), ("kac_rice", ["M"]), ("exact", ["delta", "N", "M"])],
 )
-def test_every_reward_takes_delta_n_and_m(reward, unused):
-    config = configured(f"reward={reward}", "reward.delta=0.07", "reward.N=300", "reward.M=11")
+def test_every_reward_takes_delta_n_and_m(configure, reward, unused):
+    config = configure(f"reward={reward}", "reward.delta=0.07", "reward.N=300", "reward.M=11")
     scorer = config.build_env().scorer
     assert (scorer.name, scorer.delta, scorer.N, scorer.M) == (reward, 0.07, 300, 11)
     assert config.reward.unused() == [f"reward.{key}" for key in unused]
 
 
-def test_the_paper_experiment_has_the_papers_sizes_and_yields_to_overrides():
-    config = configured("experiment=paper")
+def test_the_paper_experiment_has_the_papers_sizes_and_yields_to_overrides(configure):
+    config = configure("experiment=paper")
     reward, agent = config.reward, config.agent
     assert (reward.name, reward.delta, reward.N, reward.M) == ("paper", 0.05, 100_000, 2500)
     assert (agent.name, agent.timesteps, agent.hidden) == ("td3", 10_000, [500, 400, 300])
     assert (agent.buffer_size, agent.learning_starts, agent.action_noise) == (2000, 40, 0.01)
     assert (config.env.n, agent.cap, config.eval.runs, config.eval.steps) == (10, 0.01, 20, 20)
-    smaller = configured("experiment=paper", "reward=exact", "agent.timesteps=7")
+    smaller = configure("experiment=paper", "reward=exact", "agent.timesteps=7")
     assert (smaller.reward.name, smaller.agent.timesteps) == ("exact", 7)
 
 
-def test_a_buffer_that_would_not_fit_is_refused():
-    assert configured("agent=td3", "agent.buffer_size=10000000").agent.buffer_size == 10**7
+def test_a_buffer_that_would_not_fit_is_refused(configure):
+    assert configure("agent=td3", "agent.buffer_size=10000000").agent.buffer_size == 10**7
     with pytest.raises(ValueError, match=r"agent\.buffer_size = 10,000,000 is past the limit"):
-        configured("agent=td3", "agent.buffer_size=10000000", "agent.timesteps=10000000")
+        configure("agent=td3", "agent.buffer_size=10000000", "agent.timesteps=10000000")

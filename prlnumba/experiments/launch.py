@@ -1,0 +1,81 @@
+"""Hydra's callback: checks every job before the first starts, and says how to resume them."""
+
+import re
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar
+
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig
+
+from prlnumba.experiments.cores import plan_threads, use_threads
+from prlnumba.experiments.folders import RunFolder
+from prlnumba.experiments.sweeps import check_sweep, job_config
+
+PROGRAM = ("python", "-m", "prlnumba.run")
+
+
+class NotLaunched(BaseException):
+    """Carries an error past Hydra, which turns a callback's `Exception` into a warning."""
+
+
+class Launch(Callback):
+    """A launcher copies this object to its workers, with what it has worked out."""
+
+    resume: ClassVar[str] = ""  # how to resume what this process launched, if it can be
+
+    def __init__(self) -> None:
+        self._threads: int | None = None
+
+    def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
+        # Before Hydra replaces its record of the settings in the folder.
+        with _stopping():
+            folder = RunFolder(Path(config.hydra.run.dir), job_config(config))
+            folder.check()
+        if folder.resumes:
+            Launch.resume = f"To resume: {_same_command(config, 'hydra.run.dir', folder.path)}"
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        with _stopping():
+            jobs = check_sweep(config)
+            self._threads = plan_threads(config.hydra.launcher, jobs)
+        command = _same_command(config, "hydra.sweep.dir", Path(config.hydra.sweep.dir))
+        Launch.resume = f"To resume: {command}"
+        print(Launch.resume, flush=True)
+
+    def on_job_start(self, config: DictConfig, **kwargs: Any) -> None:
+        if self._threads is not None:
+            use_threads(self._threads)
+
+    def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
+        folders = f"experiment.folders=[{_as_value(Path(config.hydra.sweep.dir))}]"
+        print(f"To compare the jobs: {shlex.join([*PROGRAM, 'experiment=compare', folders])}")
+
+
+@contextmanager
+def _stopping() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise NotLaunched from error
+
+
+def _same_command(config: DictConfig, key: str, folder: Path) -> str:
+    arguments = sys.argv[1:]
+    if not any(each.startswith(f"{key}=") for each in arguments):
+        # Hydra's flags cannot come between its overrides.
+        given = {*config.hydra.overrides.task, *config.hydra.overrides.hydra}
+        ends = [index + 1 for index, each in enumerate(arguments) if each in given]
+        arguments.insert(max(ends, default=len(arguments)), f"{key}={_as_value(folder)}")
+    return shlex.join([*PROGRAM, *arguments])
+
+
+def _as_value(folder: Path) -> str:
+    """As Hydra's grammar needs it."""
+    text = str(folder.absolute())
+    is_plain = re.fullmatch(r"[\w/.-]+", text, re.ASCII)
+    return text if is_plain else QuotedString(text, Quote.double).with_quotes()

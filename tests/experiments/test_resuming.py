@@ -1,0 +1,148 @@
+import errno
+import os
+import shlex
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from prlnumba import sample_factors
+from prlnumba.experiments import batch
+from prlnumba.experiments.folders import RunFolder
+from prlnumba.rl.ellipsoids import EllipsoidsEnv
+from prlnumba.run import main
+from prlnumba.search.following import RootFollower
+
+TRAIN = ["env.n=3", "reward=exact", "agent.L=5", "agent.cap=0.1", "agent.timesteps=52"]
+TRAIN += ["eval.runs=2", "eval.steps=3"]
+TD3 = ["agent=td3", "agent.hidden=[8]", *TRAIN]
+RECORDS = ["experiment=records", "experiment.cases=[complete4]", "experiment.sizes=[]"]
+BATCH = ["experiment=batch", "env.n=3", "experiment.systems=9"]
+
+
+class Killed(BaseException):
+    """Nothing catches it, as nothing catches a kill."""
+
+
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    monkeypatch.setenv("PRLNUMBA_CHECKPOINT_SECONDS", "0")
+    monkeypatch.setattr("prlnumba.report.figures.figure_svg", lambda figure: b"")
+
+
+@pytest.fixture
+def stop(monkeypatch):
+    """Makes one call of a function fail, and gives the list that counts its calls."""
+
+    def at(owner, name, call, error):
+        original, calls = getattr(owner, name), []
+
+        def failing(*arguments, **options):
+            calls.append(None)
+            if len(calls) == call:
+                raise error
+            return original(*arguments, **options)
+
+        monkeypatch.setattr(owner, name, failing)
+        return calls
+
+    return at
+
+
+def outputs(folder):
+    files = (path for path in folder.rglob("*") if path.suffix in (".npz", ".pt", ".json"))
+    return {p.relative_to(folder): p.read_bytes() for p in files if p.name != "results.json"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "owner", "name", "call", "error", "repeated"),
+    [
+        (TD3, EllipsoidsEnv, "step", 48, KeyboardInterrupt, 3),
+        (TD3, EllipsoidsEnv, "count", 14, Killed, 1),
+        ([*RECORDS, "experiment.steps=24"], RootFollower, "move", 29, Killed, 2),
+        (BATCH, batch, "solve", 5, KeyboardInterrupt, 1),
+    ],
+)
+def test_a_stopped_run_resumes_to_the_same_files(
+    command, stop, tmp_path, arguments, owner, name, call, error, repeated
+):
+    calls = stop(owner, name, None, error)
+    _, unbroken = command(*arguments)
+    first, needed = (tmp_path / "out").rename(tmp_path / "first"), len(calls)
+    calls = stop(owner, name, call, error)
+    if error is Killed:
+        with pytest.raises(Killed):
+            command(*arguments)
+    else:
+        assert command(*arguments)[0] == 130
+    code, resumed = command(*arguments)
+    assert (code, resumed | {"timings": 0}) == (0, unbroken | {"timings": 0})
+    assert outputs(tmp_path / "out") == outputs(first)
+    assert len(calls) == needed + repeated
+
+
+def test_the_printed_command_resumes_a_sweep(stop, tmp_path, monkeypatch, capsys):
+    (folder := tmp_path / "a b, (c)=é").mkdir()
+    monkeypatch.chdir(folder)
+    calls = stop(batch, "solve", 12, KeyboardInterrupt)
+    monkeypatch.setattr(sys, "argv", ["run", *BATCH, "seed=0,1,2", "-m"])
+    with pytest.raises(SystemExit, match="130"):
+        main()
+    resume = capsys.readouterr().err.splitlines()[-1].removeprefix("To resume: ")
+    monkeypatch.setattr(sys, "argv", shlex.split(resume)[2:])
+    main()
+    assert len(calls) == 3 * 9 + 1
+    compare = capsys.readouterr().out.splitlines()[-1].removeprefix("To compare the jobs: ")
+    monkeypatch.setattr(sys, "argv", shlex.split(compare)[2:])
+    main()
+    assert "seed = 2" in capsys.readouterr().out
+
+
+def test_other_settings_or_another_file_change_nothing(command, stop, tmp_path, capsys):
+    np.save(path := tmp_path / "stack.npy", sample_factors(3, count=4))
+    arguments = ["experiment=batch", f"experiment.file={path}"]
+    stop(batch, "solve", 3, KeyboardInterrupt)
+    command(*arguments)
+    before = {path: path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file()}
+    assert command(*arguments, "seed=1")[0] == 2
+    assert "unfinished run of other settings (seed was 0, not 1)" in capsys.readouterr().err
+    np.save(path, sample_factors(3, count=5))
+    assert command(*arguments)[0] == 2
+    assert "stack was" in capsys.readouterr().err
+    assert all(path.read_bytes() == content for path, content in before.items())
+
+
+def test_a_sweep_never_replaces_a_finished_job(command, tmp_path, capsys):
+    assert command("-m", *BATCH, f"hydra.sweep.dir={tmp_path}")[0] == 0
+    assert command("-m", *BATCH, "seed=1", f"hydra.sweep.dir={tmp_path}")[0] == 2
+    assert "holds a finished job of other settings" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="folders are not locked on Windows")
+def test_a_folder_takes_one_run_at_a_time(command, configure, tmp_path, capsys):
+    (tmp_path / "out").mkdir()
+    with RunFolder(tmp_path / "out", configure(*BATCH)).claimed():
+        assert command(*BATCH) == (2, None)
+    assert "in use by a run that is still going" in capsys.readouterr().err
+
+
+def test_a_full_disk_is_named_and_the_run_goes_on_later(command, stop, capsys):
+    stop(os, "fsync", 5, OSError(errno.ENOSPC, "No space left on device"))
+    assert command(*BATCH) == (1, None)
+    error, advice = capsys.readouterr().err.splitlines()[-2:]
+    assert error.endswith(f"{Path('run.checkpoint/batch.npz')}: No space left on device")
+    assert advice.startswith("To resume: python -m prlnumba.run experiment=batch")
+    assert command(*BATCH)[0] == 0
+    assert "Resuming with 3 of 9" in capsys.readouterr().out
+
+
+def test_tensorboard_has_each_episode_once(command, stop, tmp_path):
+    events = pytest.importorskip("tensorboard.backend.event_processing.event_accumulator")
+    stop(EllipsoidsEnv, "step", 23, KeyboardInterrupt)
+    command(*TD3, "tensorboard=true")
+    _, results = command(*TD3, "tensorboard=true")
+    logged = events.EventAccumulator(str(tmp_path / "out/tensorboard")).Reload()
+    for name, curve in results["data"]["training"]["curves"].items():
+        assert [event.step for event in logged.Scalars(name)] == curve["step"]
+        assert [event.value for event in logged.Scalars(name)] == pytest.approx(curve["value"])
