@@ -58,6 +58,8 @@ class DialsEnv(gymnasium.Env[Observation, NDArray]):
     If `env` rewards the score's change, the start's score is taken off.
     """
 
+    LASTING = ("env", "_episodes", "_unit")
+
     def __init__(self, env: WalkEnv) -> None:
         self.env = env
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (len(OBSERVATIONS),), np.float32)

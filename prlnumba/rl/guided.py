@@ -6,22 +6,21 @@ from copy import deepcopy
 import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3 import TD3
-from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.noise import ActionNoise
 from stable_baselines3.common.vec_env import DummyVecEnv
 from torch import nn
 
 from prlnumba.rl.dials import DialsEnv, ascent_policy, fixed_rule, new_slope, slope_samples
+from prlnumba.rl.learning import learn
 from prlnumba.rl.model import DenseActor, GuidedActor
 from prlnumba.rl.policies import Policy
 from prlnumba.rl.seeds import training_seed
 from prlnumba.rl.summary import AGENT
-from prlnumba.rl.td3 import Recorder
 from prlnumba.rl.threads import one_torch_thread
 from prlnumba.rl.training import TrainingLog
 from prlnumba.rl.walk import WalkEnv
 from prlnumba.search.gradient import Dials
-from prlnumba.systems.progress import progress_bar
 from prlnumba.systems.storage import PathLike
 
 # One step's dials hardly show in the score, so noise lasts for many steps and returns span many.
@@ -55,8 +54,6 @@ class GuidedAgent:
             seed=self._seed,
             device="cpu",
         )
-        # The default logger leaves an empty folder in the temporary directory.
-        self.model.set_logger(Logger(None, []))
         self._untrained = DenseActor.of(deepcopy(self.model.actor))
 
     def seconds_per_step(self) -> float:
@@ -69,17 +66,8 @@ class GuidedAgent:
         return time.perf_counter() - began
 
     def train(self, log: TrainingLog) -> None:
-        # Stable-Baselines3 draws from global generators, which anything since may have used.
-        self.model.set_random_seed(self._seed)
-        exploring = int(_SHARE_BEFORE_UPDATES * log.timesteps)
-        with one_torch_thread(), progress_bar("Training", log.timesteps, unit="step") as bar:
-            try:
-                # In place of `learning_starts`, whose random actions do not last.
-                for steps, updates in ((exploring, 0), (log.timesteps - exploring, 1)):
-                    self.model.gradient_steps = updates
-                    self.model.learn(steps, Recorder(log, bar), reset_num_timesteps=False)
-            finally:
-                log.updates = self.model._n_updates
+        with one_torch_thread():
+            learn(self.model, log, [_LateUpdates(int(_SHARE_BEFORE_UPDATES * log.timesteps))])
 
     def save(self, path: PathLike) -> None:
         actor = DenseActor.of(self.model.actor)
@@ -95,8 +83,24 @@ class GuidedAgent:
         return [fixed_rule(self.env), untrained]
 
 
+class _LateUpdates(BaseCallback):
+    """In place of `learning_starts`, whose random actions do not last."""
+
+    model: TD3
+
+    def __init__(self, idle_steps: int) -> None:
+        super().__init__()
+        self._idle_steps = idle_steps
+
+    def _on_step(self) -> bool:
+        self.model.gradient_steps = int(self.num_timesteps > self._idle_steps)
+        return True
+
+
 class _LastingNoise(ActionNoise):
     """Gaussian noise that drifts slowly, and is drawn afresh for each episode."""
+
+    LASTING = ("_rng", "_noise")
 
     def __init__(self, size: float, seed: int) -> None:
         self._size, self._rng = size, np.random.default_rng([seed, 1])

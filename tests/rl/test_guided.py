@@ -1,3 +1,6 @@
+from contextlib import suppress
+
+import numba
 import numpy as np
 import pytest
 import torch
@@ -9,24 +12,32 @@ from prlnumba.rl.ellipsoids import EllipsoidsEnv
 from prlnumba.rl.guided import GuidedAgent
 from prlnumba.rl.model import load_policy
 from prlnumba.rl.searches import equal_calls, searches
+from prlnumba.rl.threads import one_torch_thread
 from prlnumba.rl.training import TrainingLog
 from prlnumba.rl.walk import Score
 from prlnumba.roots.homotopy import Homotopy
 from prlnumba.search.gradient import Dials
+from prlnumba.systems.checkpoints import NO_CHECKPOINT, Checkpoint
+from prlnumba.systems.threads import serial_blas
 
 pytestmark = pytest.mark.filterwarnings("ignore:a few samples")
 
 
-def trained(env, steps, seed=0, learning_rate=1e-3):
+def trained(env, steps, seed=0, learning_rate=1e-3, checkpoint=NO_CHECKPOINT):
     agent = GuidedAgent(
         env, seed=seed, timesteps=steps, learning_rate=learning_rate, action_noise=0.4
     )
-    agent.train(log := TrainingLog(steps))
+    agent.train(log := TrainingLog(steps, checkpoint))
     return agent, log
 
 
 def walk(policy, start):
     return policy.walk(start, 4, np.random.default_rng(0))
+
+
+def outcome_of(agent, log, path):
+    agent.save(path)
+    return path.read_bytes(), log.fields()
 
 
 def test_the_dials_are_a_gymnasium_environment():
@@ -85,6 +96,45 @@ def test_a_saved_policy_climbs_as_it_did_and_at_another_size(reward, tmp_path):
     else:
         np.testing.assert_array_equal(summit.best, states[-1])
     assert ascend(sample_factors(5), policy=policy, steps=2).best.shape == (5, 5, 5)
+
+
+@pytest.mark.parametrize(("reward", "stop"), [("kac_rice", 6), ("kac_rice", 31), ("exact", 31)])
+def test_training_resumes_to_the_same_bits(reward, stop, tmp_path, monkeypatch):
+    def train(path):
+        env = EllipsoidsEnv(3, L=4, cap=0.05, reward=reward, N=100)
+        checkpoint = Checkpoint(path, "training", 1, {})
+        return outcome_of(*trained(env, 48, checkpoint=checkpoint), tmp_path / "model.pt")
+
+    def step(env, action, step=DialsEnv.step):
+        steps.append(None)
+        if len(steps) == stop:
+            raise KeyboardInterrupt
+        return step(env, action)
+
+    monkeypatch.setenv("PRLNUMBA_CHECKPOINT_SECONDS", "0")
+    unbroken, steps = train(None), []
+    monkeypatch.setattr(DialsEnv, "step", step)
+    with suppress(KeyboardInterrupt):
+        train(tmp_path / "saved.npz")
+    assert train(tmp_path / "saved.npz") == unbroken
+    assert len(steps) == 48 + stop % 4
+
+
+@pytest.mark.skipif(numba.get_num_threads() < 2, reason="needs two threads")
+@pytest.mark.parametrize("reward", ["kac_rice", "exact"])
+def test_one_seed_gives_one_agent_whatever_the_thread_count(reward, tmp_path):
+    def train():
+        agent, log = trained(EllipsoidsEnv(8, L=4, reward=reward, N=2000), 24)
+        states = walk(agent.policy(), sample_factors(8, distribution="uniform"))
+        return outcome_of(agent, log, tmp_path / "model.pt"), states.tobytes()
+
+    on_many, threads = train(), numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        with one_torch_thread(), serial_blas():
+            assert train() == on_many
+    finally:
+        numba.set_num_threads(threads)
 
 
 @pytest.mark.parametrize(
