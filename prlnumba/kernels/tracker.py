@@ -10,24 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.kernels.arithmetic import WIDTH
-from prlnumba.kernels.compiling import inline, serial
 from prlnumba.kernels.forms import complex_zero, set_forms
 from prlnumba.kernels.homotopies import Linear, Polyhedral, Workspace, newton_step
 from prlnumba.kernels.lanes import (
-    Lanes,
     abs2,
-    add_abs2,
     bits_of,
-    conj,
     convert,
     fma,
+    make_complex,
     mask_of,
+    real_part,
     sqrt,
     where,
 )
-from prlnumba.kernels.linear import dot, larger, norm2, smaller
+from prlnumba.kernels.linear import larger, smaller
 from prlnumba.kernels.memory import (
-    Pointer,
     allocate,
     allocate_scalars,
     flat,
@@ -36,6 +33,7 @@ from prlnumba.kernels.memory import (
     release,
     take_ticket,
 )
+from prlnumba.kernels.predictor import KNOWN_VECTORS, advance, predict
 from prlnumba.kernels.workers import threaded
 
 MAX_NEWTON_STEPS = 4
@@ -66,46 +64,6 @@ class Outcome(NamedTuple):
     evaluations: NDArray
 
 
-@inline
-def _move_to_chart(
-    chart: Pointer, n: int, x: Pointer, v: Pointer, moved: Lanes, to_x: Pointer, to_v: Pointer
-) -> None:
-    """Rescales a point and its velocity so that chart·x = 1 and chart·v = 0."""
-    scale = 1 / dot(chart, x, n)
-    drift = -(dot(chart, v, n) * scale)
-    for k in range(n):
-        to_v[k] = where(moved, fma(x[k], drift, v[k]) * scale, to_v[k])
-        to_x[k] = where(moved, x[k] * scale, to_x[k])
-
-
-@serial
-def _advance(n: int, moved: Lanes, x: Pointer, v: Pointer, chart: Pointer, known: Pointer) -> None:
-    """Makes (x, v) the latest of the two known points, in a new chart."""
-    scale = 1 / sqrt(norm2(x, n))
-    for k in range(n):
-        chart[k] = where(moved, conj(x[k]) * scale, chart[k])
-    _move_to_chart(chart, n, known, known + n, moved, known + 2 * n, known + 3 * n)
-    _move_to_chart(chart, n, x, v, moved, known, known + n)
-
-
-@serial
-def _predict(
-    n: int, chosen: Lanes, known: Pointer, step: Lanes, last_step: Lanes, x: Pointer
-) -> Lanes:
-    """Hermite extrapolation, or Euler's where no step came before. Returns the distance moved."""
-    u = where(last_step > 0, step / last_step, 0)
-    on_gap = u * u * (3 + 2 * u)
-    on_latest = -step * (1 + u) * (1 + u)
-    on_earlier = -step * u * (1 + u)
-    distance = convert(0, step)
-    for k in range(n):
-        gap = known[2 * n + k] - known[k]
-        move = fma(on_gap, gap, fma(on_latest, known[n + k], on_earlier * known[3 * n + k]))
-        distance = add_abs2(move, distance)
-        x[k] = where(chosen, known[k] + move, x[k])
-    return sqrt(distance)
-
-
 @threaded
 def _track_queue(
     homotopy: Linear | Polyhedral,
@@ -122,7 +80,7 @@ def _track_queue(
     target = homotopy.target
     zero = complex_zero(target)
     x, chart = allocate(pool, zero, n), allocate(pool, zero, n)
-    known = allocate(pool, zero, 4 * n)  # the latest point and velocity, then the ones before
+    known = allocate(pool, zero, KNOWN_VECTORS * n)
     M, spare = allocate(pool, zero, n * (n + 2)), allocate(pool, zero, n * n)
     space = Workspace(
         x, chart, allocate(pool, abs2(zero), own.shape[1]), allocate(pool, zero, n), M, spare
@@ -130,6 +88,7 @@ def _track_queue(
     path = allocate_scalars(pool, count, WIDTH)
     s = trial_s = step = last_step = distance = first_error = error = abs2(zero)
     newton_steps = work = known_form = abs2(zero)
+    ratio = make_complex(s, s)
     live, ended = 0, 2**WIDTH - 1
     while True:
         if ended:
@@ -180,10 +139,13 @@ def _track_queue(
         known_form = where(accepted, last_form, known_form)
         restart = accepted | rejected
         if bits_of(accepted):
-            _advance(n, accepted, x, space.velocity, chart, known)
+            latest = advance(n, accepted, step, x, space.velocity, chart, known)
+            ratio = where(accepted, latest, ratio)
 
         miss = first_error / fma(distance, control.aim, control.noise)
-        growth = smaller(1 / sqrt(sqrt(miss)), convert(2.5, miss))
+        # A positive ratio means a branch point ahead, and a negative one that it is behind.
+        ahead = smaller(larger(real_part(ratio), convert(-1, s)), convert(1, s))
+        growth = smaller(fma(ahead, fma(ahead, 0.3, -0.85), 1) / sqrt(sqrt(miss)), convert(2.5, s))
         wanted = where(step > 0, step * growth, s * control.first_step)
         wanted = where(accepted, wanted, step * 0.4)
         s, last_step = where(accepted, trial_s, s), where(accepted, step, last_step)
@@ -194,7 +156,8 @@ def _track_queue(
         trial_s = where(restart, larger(s - wanted, convert(s_to, s)), trial_s)
         step, newton_steps = s - trial_s, where(restart, 0, newton_steps)
         if bits_of(restart):
-            distance = where(restart, _predict(n, restart, known, step, last_step, x), distance)
+            moved = predict(n, restart, known, ratio, step, last_step, x)
+            distance = where(restart, moved, distance)
     release(pool)
 
 

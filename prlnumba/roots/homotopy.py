@@ -48,7 +48,7 @@ class Level(NamedTuple):
 DOUBLE_CHECK = Check(np.float64, 1e-14, 1e5, 3e-9, 1e-13)
 EXTENDED_CHECK = Check(DOUBLE_DOUBLE, 1e-29, 1e12, 3e-15, 1e-28)
 LEVELS = (
-    Level(np.float32, Control(0.08, 0.1, 0.05, 1e-5, 1e-4, 1e-6, 400.0), DOUBLE_CHECK, 2**25),
+    Level(np.float32, Control(0.12, 0.17, 0.12, 1e-5, 1e-4, 1e-6, 400.0), DOUBLE_CHECK, 2**25),
     Level(np.float64, Control(0.02, 0.01, 2e-3, 1e-10, 1e-7, 1e-10, 2e3, 8.0), DOUBLE_CHECK, 2**23),
     Level(
         DOUBLE_DOUBLE,

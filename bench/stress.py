@@ -1,0 +1,164 @@
+"""Solves random systems, many of them nearly singular or badly scaled, and proves each count.
+
+    python bench/stress.py [--systems 100000] [--first 0] [--only FAMILY]
+
+System number k is the same in every run. The exit status is 1 if a count that was marked complete
+is wrong or cannot be proved, or if 0.01% or more are incomplete.
+"""
+
+import argparse
+import sys
+import time
+from collections import Counter, defaultdict
+
+import numpy as np
+from tqdm import tqdm
+
+from prlnumba import QuadricSystem, certify, solve
+
+VERDICTS = ("proved", "incomplete", "unproved", "wrong")
+
+
+def quadrics(n, rng):
+    A = rng.standard_normal((n, n, n))
+    return A + A.swapaxes(1, 2), rng.standard_normal(n)
+
+
+def rotation(n, rng):
+    return np.linalg.qr(rng.standard_normal((n, n)))[0]
+
+
+def gap(rng):
+    """How far a nearly singular system is from a singular one, relative to its coefficients."""
+    return 10 ** rng.uniform(-15, -4)
+
+
+def gaussian(n, rng):
+    return QuadricSystem.from_factors(rng.standard_normal((n, n, n)))
+
+
+def uniform(n, rng):
+    return QuadricSystem.from_factors(rng.uniform(-1, 1, (n, n, n)))
+
+
+def indefinite(n, rng):
+    return QuadricSystem(*quadrics(n, rng))
+
+
+def low_rank(n, rng):
+    A = rng.standard_normal((n, n, n))
+    A[:, rng.integers(1, n) :] = 0
+    return QuadricSystem.from_factors(A)
+
+
+def scaled_axes(n, rng):
+    (Q, c), (rows, columns) = quadrics(n, rng), 10 ** rng.uniform(-8, 8, (2, n))
+    return QuadricSystem(Q * rows[:, None, None] * np.outer(columns, columns), c * rows)
+
+
+def scaled_entries(n, rng):
+    (Q, c), sizes = quadrics(n, rng), 10 ** rng.uniform(-3, 3, (n, n, n))
+    return QuadricSystem(Q * (sizes * sizes.swapaxes(1, 2)), c)
+
+
+def scaled_constants(n, rng):
+    return QuadricSystem.from_factors(rng.standard_normal((n, n, n)), 10 ** rng.uniform(-6, 6, n))
+
+
+def near_double_root(n, rng):
+    (Q, c), (x, v) = quadrics(n, rng), rng.standard_normal((2, n))
+    both = np.outer(x, v) + np.outer(v, x)
+    Q -= (Q @ x @ v / (x @ both @ v))[:, None, None] * both
+    return QuadricSystem(Q, Q @ x @ x + gap(rng) * c)
+
+
+def near_multiple_roots(n, rng):
+    (Q, _), squares = quadrics(n, rng), np.array([np.diag(row) for row in np.eye(n)])
+    return QuadricSystem(squares + gap(rng) * Q, np.arange(n) >= rng.integers(1, 3))
+
+
+def near_infinite_root(n, rng):
+    (Q, c), x = quadrics(n, rng), rotation(n, rng)[0]
+    values = Q @ x @ x + gap(rng) * rng.standard_normal(n)
+    return QuadricSystem(Q - values[:, None, None] * np.outer(x, x), c)
+
+
+def near_infinite_line(n, rng):
+    (Q, c), turn = quadrics(n, rng), rotation(n, rng)
+    Q[:, :2, :2] *= gap(rng)
+    return QuadricSystem(turn.T @ Q @ turn, c)
+
+
+def near_curve(n, rng):
+    (Q, c), size = quadrics(n, rng), gap(rng)
+    Q[1], c[1] = Q[0] + size * Q[1], c[0] + size * c[1]
+    return QuadricSystem(Q, c)
+
+
+def near_null_vector(n, rng):
+    sizes = np.append(np.ones(n - 1), gap(rng))
+    squeeze = rotation(n, rng) * sizes @ rotation(n, rng)
+    return QuadricSystem.from_factors(rng.standard_normal((n, n, n)) @ squeeze)
+
+
+# Of every 100 systems.
+MIX = {
+    gaussian: 25,
+    uniform: 20,
+    indefinite: 20,
+    low_rank: 5,
+    scaled_axes: 6,
+    scaled_entries: 3,
+    scaled_constants: 3,
+    near_double_root: 5,
+    near_multiple_roots: 2,
+    near_infinite_root: 5,
+    near_infinite_line: 2,
+    near_curve: 2,
+    near_null_vector: 2,
+}
+CYCLE = [family for family, share in MIX.items() for _ in range(share)]
+
+
+def system_number(k):
+    rng = np.random.default_rng(k)
+    return CYCLE[k % len(CYCLE)](int(rng.integers(3, 11)), rng)
+
+
+def verdict(system, seed):
+    found = solve(system, seed=seed)
+    if not found.complete:
+        return "incomplete"
+    proof = certify(system, found)
+    if proof.exact:
+        return "proved" if proof.n_real == found.n_real else "wrong"
+    return "wrong" if proof.n_real > found.n_real else "unproved"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--systems", type=int, default=100_000)
+    parser.add_argument("--first", type=int, default=0, help="the first system's number")
+    parser.add_argument("--only", nargs="+", choices=[family.__name__ for family in MIX])
+    options = parser.parse_args()
+    tallies, seconds = defaultdict(Counter), Counter()
+    for k in tqdm(range(options.first, options.first + options.systems), disable=None):
+        name, began = CYCLE[k % len(CYCLE)].__name__, time.process_time()
+        if options.only and name not in options.only:
+            continue
+        system = system_number(k)
+        result = verdict(system, k)
+        tallies[name][result] += 1
+        seconds[name] += time.process_time() - began
+        if result != "proved":
+            tqdm.write(f"system {k} ({name}, n = {system.n}): {result}")
+    total = tallies["all"] = sum(tallies.values(), Counter())
+    seconds["all"] = seconds.total()
+    print(f"{'family':20}", *(f"{each:>10}" for each in (*VERDICTS, "CPU s")))
+    for name, tally in tallies.items():
+        print(f"{name:20}", *(f"{tally[each]:10,}" for each in VERDICTS), f"{seconds[name]:10.1f}")
+    return total["wrong"] + total["unproved"] > 0 or total["incomplete"] >= 1e-4 * total.total()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
