@@ -17,6 +17,8 @@ from tqdm import tqdm
 from prlnumba import QuadricSystem, certify, solve
 
 VERDICTS = ("proved", "incomplete", "unproved", "wrong")
+# Equations or unknowns that are dependent to within 1e-14 make a count incomplete by design.
+DEPENDENT = -12
 
 
 def quadrics(n, rng):
@@ -28,9 +30,9 @@ def rotation(n, rng):
     return np.linalg.qr(rng.standard_normal((n, n)))[0]
 
 
-def gap(rng):
+def gap(rng, closest=-15):
     """How far a nearly singular system is from a singular one, relative to its coefficients."""
-    return 10 ** rng.uniform(-15, -4)
+    return 10 ** rng.uniform(closest, -4)
 
 
 def gaussian(n, rng):
@@ -90,30 +92,30 @@ def near_infinite_line(n, rng):
 
 
 def near_curve(n, rng):
-    (Q, c), size = quadrics(n, rng), gap(rng)
+    (Q, c), size = quadrics(n, rng), gap(rng, DEPENDENT)
     Q[1], c[1] = Q[0] + size * Q[1], c[0] + size * c[1]
     return QuadricSystem(Q, c)
 
 
 def near_null_vector(n, rng):
-    sizes = np.append(np.ones(n - 1), gap(rng))
+    sizes = np.append(np.ones(n - 1), gap(rng, DEPENDENT))
     squeeze = rotation(n, rng) * sizes @ rotation(n, rng)
     return QuadricSystem.from_factors(rng.standard_normal((n, n, n)) @ squeeze)
 
 
-# Of every 100 systems.
+# Of every 1,000 systems. The last two are rare because each of their roots needs the slow proof.
 MIX = {
-    gaussian: 25,
-    uniform: 20,
-    indefinite: 20,
-    low_rank: 5,
-    scaled_axes: 6,
-    scaled_entries: 3,
-    scaled_constants: 3,
-    near_double_root: 5,
-    near_multiple_roots: 2,
-    near_infinite_root: 5,
-    near_infinite_line: 2,
+    gaussian: 250,
+    uniform: 200,
+    indefinite: 200,
+    low_rank: 50,
+    scaled_axes: 70,
+    scaled_entries: 40,
+    scaled_constants: 40,
+    near_double_root: 56,
+    near_multiple_roots: 20,
+    near_infinite_root: 50,
+    near_infinite_line: 20,
     near_curve: 2,
     near_null_vector: 2,
 }

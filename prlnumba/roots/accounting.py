@@ -37,6 +37,9 @@ def all_roots(
             homotopy = Homotopy(start_for(attempt, rng), target, rng)
             with on_interrupt(so_far):
                 ends = homotopy.follow(bar)
+            if target.doubt:
+                _keep_recurring(ends, [ends])
+                return solutions_from(ends, target, target.doubt, seed)
             if _is_accounted_for(ends) and (ends.is_simple.all() or _is_confirmed(ends, attempts)):
                 return solutions_from(ends, target, "", seed)
             if attempts and (pooled := _pooled([*attempts, ends])) is not None:

@@ -43,14 +43,25 @@ def well_conditioned(system: QuadricSystem) -> ProjectiveSystem:
         grams = np.linalg.eigvalsh([by_equation @ by_equation.T, by_unknown @ by_unknown.T])
         if (grams[:, 0] > _ILL_CONDITIONED**2 * grams[:, -1]).all():
             return ProjectiveSystem(system, scaling)
-        mix, axes = _singular_axes(by_equation), _singular_axes(by_unknown)
+        (mix, _), (axes, spread) = _singular_axes(by_equation), _singular_axes(by_unknown)
+    if spread <= _DEPENDENT and not _has_null_vector(system, scaling):
+        # As given, it has roots that are too large to find, and that rounding put there.
+        doubt = "the unknowns are linearly dependent to within rounding, though not exactly"
+        return ProjectiveSystem(system, scaling, doubt=doubt)
     if np.array_equal(mix, np.eye(n)) and np.array_equal(axes, np.eye(n)):
         return ProjectiveSystem(system, scaling)
     to_original = np.ldexp(axes, scaling.of_roots[:, None])
     return ProjectiveSystem(_Turned(system, scaling, mix.T, axes), to_original=to_original)
 
 
-def _singular_axes(rows: Floats) -> Floats:
+def _has_null_vector(system: QuadricSystem, scaling: Scaling) -> bool:
+    with high_precision():
+        rows = flint.arb_mat(scaling.exact(system)[0].reshape(-1, system.n).tolist())
+        return (rows.transpose() * rows).det().contains(0)
+
+
+def _singular_axes(rows: Floats) -> tuple[Floats, float]:
+    """The axes to turn to, and the smallest singular value as a share of the largest."""
     axes, singular, _ = np.linalg.svd(rows, full_matrices=False)
-    helps = _DEPENDENT * singular[0] < singular[-1] < _ILL_CONDITIONED * singular[0]
-    return axes if helps else np.eye(len(rows))
+    spread = singular[-1] / (singular[0] or 1)
+    return axes if _DEPENDENT < spread < _ILL_CONDITIONED else np.eye(len(rows)), spread

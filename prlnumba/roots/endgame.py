@@ -4,17 +4,22 @@ Near its end a path is a series in a fractional power of s. Its points at three 
 geometric progression therefore show whether it runs to infinity, and how far it has yet to go.
 """
 
+from collections.abc import Callable
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
+from prlnumba.kernels.tracker import Control
 from prlnumba.roots.ends import Ends, Status, cluster_labels, cluster_sizes
 from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.systems.checks import Complexes
 
-STAGES = (1e-8, 1e-11, 1e-14, 1e-17, 1e-20, 1e-23, 1e-26)
+_STAGES = (1e-8, 1e-11, 1e-14, 1e-17, 1e-20, 1e-23, 1e-26)
 # A path is judged only well past 1e-16, where it would turn if rounding had split its end.
-DEEP_ENOUGH = 1e-20
+_DEEP_ENOUGH = 1e-20
 
+_CONTROL = Control(0.2, 0.05, 3e-3, 1e-15, 1e-3, 0.0, 300.0, 8.0, True)
 _ZERO = 1e-26
 _NEAR_INFINITY = 1e-10
 _SLOWEST_DIVERGENCE = 0.04
@@ -37,6 +42,27 @@ class Trail:
         self.s[rows], self.noise[rows] = s, noise
 
 
+# Moves points in place from one s to another. Says which arrived, and the last form there.
+Move = Callable[[Control, Complexes, float, float], tuple[NDArray, Complexes]]
+
+
+def follow_stages(move: Move, control: Control, points: Complexes) -> Trail:
+    """Follows paths from s = 1 with `control`, and then through as many stages as each allows."""
+    arrived, scales = move(control, points, 1.0, _STAGES[0])
+    trail, moving = Trail(points, scales), np.flatnonzero(arrived)
+    for s_from, s_to in pairwise(_STAGES):
+        stalled, moving = moving, moving[:0]
+        # On the way to a curve, rounding moves a path along it by about 1e-31/s.
+        for noise in (_CONTROL.noise, max(1e-29 / s_to, 1e-13)):
+            points = trail.points[-1, stalled]
+            arrived, scales = move(_CONTROL._replace(noise=noise), points, s_from, s_to)
+            trail.extend(stalled[arrived], points[arrived], scales[arrived], s_to, noise)
+            stalled, moving = stalled[~arrived], np.append(moving, stalled[arrived])
+            if s_to < _DEEP_ENOUGH:
+                break
+    return trail
+
+
 def judge_singular(ends: Ends, paths: NDArray, trail: Trail) -> None:
     """Sets the ends of those of `paths` that reached no regular root.
 
@@ -44,7 +70,7 @@ def judge_singular(ends: Ends, paths: NDArray, trail: Trail) -> None:
     """
     with np.errstate(all="ignore"):
         sizes = np.abs(trail.scales)
-        early, late = np.log(sizes[:-1] / sizes[1:]) / np.log(STAGES[0] / STAGES[1])
+        early, late = np.log(sizes[:-1] / sizes[1:]) / np.log(_STAGES[0] / _STAGES[1])
         diverges = (early > _SLOWEST_DIVERGENCE) & (late > 0.8 * early)
         # A path that diverges fast runs out of digits early, and is judged where it does.
         vanished = (sizes[-1] < _ZERO) & (trail.s < 1)
@@ -56,13 +82,15 @@ def judge_singular(ends: Ends, paths: NDArray, trail: Trail) -> None:
         # Rounding breaks a set at infinity into huge roots. Those that are clearly not real are
         # left there, since no count depends on them.
         is_complex = _distance(trail.points[-1], trail.points[-1].conj()) > 1e-3 + 100 * radii
-        remote = is_complex & (sizes[-1] < _NEAR_INFINITY) & (trail.s == STAGES[-1])
+        remote = is_complex & (sizes[-1] < _NEAR_INFINITY) & (trail.s == _STAGES[-1])
     infinite = diverges | vanished | remote
     status = np.select([infinite, finite], [Status.INFINITE, Status.NOT_ISOLATED], Status.LOST)
-    judged = ~ends.is_simple[paths] & ((trail.s <= DEEP_ENOUGH) | vanished)
+    singular = ~ends.is_simple[paths]
+    ends.points[paths[singular]] = trail.points[-1, singular]
+    judged = singular & ((trail.s <= _DEEP_ENOUGH) | vanished)
     paths = paths[judged]
     ends.status[paths], ends.radii[paths] = status[judged], radii[judged]
-    ends.points[paths], ends.scales[paths] = trail.points[-1, judged], trail.scales[-1, judged]
+    ends.scales[paths] = trail.scales[-1, judged]
 
 
 def gather_repeated(ends: Ends, target: ProjectiveSystem) -> None:

@@ -28,6 +28,11 @@ class Ends:
         self.radii = np.zeros(count)  # how far off a point may be
         self.is_simple = np.zeros(count, bool)  # a regular projective root, finite or not
 
+    def copy(self) -> "Ends":
+        twin = Ends(0, 0)
+        vars(twin).update({name: column.copy() for name, column in vars(self).items()})
+        return twin
+
     def paths(self, status: Status) -> NDArray:
         return np.flatnonzero(self.status == status)
 
@@ -35,6 +40,32 @@ class Ends:
         """Whether each of these finite ends gives real roots, as opposed to complex ones."""
         has_real_direction = np.abs(self.points.imag[paths]).max(axis=1) <= self.radii[paths]
         return has_real_direction & (self.scales.real[paths] * constant > 0)
+
+    def sharing_a_root(self) -> tuple[NDArray, NDArray]:
+        """Paths that ended on the same regular root as another, and the first path of each."""
+        simple = np.flatnonzero(self.is_simple)
+        labels = cluster_labels(self.points[simple], self.radii[simple])
+        shared = cluster_sizes(labels) > 1
+        return simple[shared], simple[labels[shared]]
+
+    def complete_by_symmetry(self) -> bool:
+        """Whether the simple ends and their conjugates make up one root for every path.
+
+        The system is real, so they are all roots. If there are enough, the conjugates that no
+        path reached are given to the paths that were lost or that jumped.
+        """
+        simple = np.flatnonzero(self.is_simple)
+        points, radii = self.points[simple], self.radii[simple]
+        labels = cluster_labels(np.concatenate([points, points.conj()]), np.tile(radii, 2))
+        is_first = labels == np.arange(len(labels))
+        if np.count_nonzero(is_first) != len(self.status):
+            return False
+        mirrored = simple[is_first[len(simple) :]]
+        is_spare = ~self.is_simple
+        is_spare[simple] = ~is_first[: len(simple)]
+        for column in vars(self).values():
+            column[is_spare] = column[mirrored].conj()
+        return True
 
 
 @cache

@@ -2,10 +2,10 @@
 
 Paths are tracked in float32 with long steps, since every end is checked in float64 anyway. A
 path that fails the check, or shares its root with another, is tracked again in float64 with
-short steps, and then in double-double arithmetic.
+short steps, and then in double-double arithmetic. Its end is last of all refined in 256 bits.
 """
 
-from itertools import pairwise
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +16,10 @@ from prlnumba.kernels.arithmetic import WIDTH
 from prlnumba.kernels.homotopies import Linear
 from prlnumba.kernels.newton import polish
 from prlnumba.kernels.tracker import Control, track_paths
-from prlnumba.roots.endgame import DEEP_ENOUGH, STAGES, Trail, gather_repeated, judge_singular
-from prlnumba.roots.ends import Ends, Status, cluster_labels, cluster_sizes, probes
+from prlnumba.roots.endgame import follow_stages, gather_repeated, judge_singular
+from prlnumba.roots.ends import Ends, Status, probes
 from prlnumba.roots.projective import DOUBLE_DOUBLE, ProjectiveSystem
+from prlnumba.roots.refinement import Refiner
 from prlnumba.roots.starts import Start
 from prlnumba.systems.checks import Complexes
 
@@ -57,9 +58,6 @@ LEVELS = (
         2**18,
     ),
 )
-_ENDGAME = Control(0.2, 0.05, 3e-3, 1e-15, 1e-3, 0.0, 300.0, 8.0, True)
-# Rounding the coefficients could send a real root this far out to infinity and back complex.
-_TOO_FAR_TO_TELL = 1e-14
 _FEW_DIGITS = 1e-7
 
 
@@ -91,28 +89,43 @@ class Homotopy:
                 if bar is not None:
                     bar.update(min(size, len(paths) - first))
             tries[paths] += 1
-            suspect = ends.status != Status.REGULAR
-            shared, _ = self._sharing_a_root()
-            suspect[shared] = True
-            if not suspect.any():
+            if self._is_solved():
                 return ends
+            suspect = ends.status != Status.REGULAR
+            suspect[ends.sharing_a_root()[0]] = True
             pending = np.flatnonzero(suspect & (tries < len(levels)))
+        if levels[-1].dtype == DOUBLE_DOUBLE:
+            self._refine()
         return self.settle()
 
     def settle(self) -> Ends:
         """Leaves each regular root to one path, the others being lost; finds repeated roots."""
-        shared, firsts = self._sharing_a_root()
+        shared, firsts = self.ends.sharing_a_root()
         jumped = shared[shared != firsts]
         self.ends.status[jumped], self.ends.is_simple[jumped] = Status.LOST, False
         gather_repeated(self.ends, self.target)
         return self.ends
 
-    def _sharing_a_root(self) -> tuple[NDArray, NDArray]:
-        """Paths that ended on the same regular root as another, and the first path of each."""
-        simple = np.flatnonzero(self.ends.is_simple)
-        labels = cluster_labels(self.ends.points[simple], self.ends.radii[simple])
-        shared = cluster_sizes(labels) > 1
-        return simple[shared], simple[labels[shared]]
+    def _is_solved(self) -> bool:
+        ends = self.ends
+        return not (ends.is_simple & (ends.status != Status.REGULAR)).any() and (
+            ends.complete_by_symmetry()
+        )
+
+    def _refine(self) -> None:
+        """Looks at the ends that are not regular in higher precision."""
+        refiner, ends = Refiner(self.target), self.ends
+        tracked = np.arange(len(ends.status)) < len(self.start.points)
+        for path in np.flatnonzero(tracked & (ends.status == Status.LOST)):
+            refiner.record(ends, path)
+        for path in np.flatnonzero(ends.is_simple & (ends.status == Status.INFINITE)):
+            refiner.record(ends, path)
+        # Ends that were judged keep their verdicts unless all turn out regular. Which of the
+        # rest would do so depends on γ, and two homotopies could then never agree.
+        refined = ends.copy()
+        judged = np.flatnonzero(~ends.is_simple & (ends.status != Status.LOST))
+        if all(refiner.record(refined, path) for path in judged) and refined.complete_by_symmetry():
+            self.ends = refined
 
     def _move(
         self, dtype: DTypeLike, control: Control, points: Complexes, s_from: float, s_to: float
@@ -137,18 +150,7 @@ class Homotopy:
                         self.ends, paths[weak], arrivals[weak], self.target, EXTENDED_CHECK
                     )
             return
-        arrived, scales = self._move(level.dtype, level.control, points, 1.0, STAGES[0])
-        trail, moving = Trail(points, scales), np.flatnonzero(arrived)
-        for s_from, s_to in pairwise(STAGES):
-            stalled, moving = moving, moving[:0]
-            # On the way to a curve, rounding moves a path along it by about 1e-31/s.
-            for noise in (_ENDGAME.noise, max(1e-29 / s_to, 1e-13)):
-                points, control = trail.points[-1, stalled], _ENDGAME._replace(noise=noise)
-                arrived, scales = self._move(level.dtype, control, points, s_from, s_to)
-                trail.extend(stalled[arrived], points[arrived], scales[arrived], s_to, noise)
-                stalled, moving = stalled[~arrived], np.append(moving, stalled[arrived])
-                if s_to < DEEP_ENOUGH:
-                    break
+        trail = follow_stages(partial(self._move, level.dtype), level.control, points)
         record_regular(self.ends, paths, trail.points[-1].copy(), self.target, level.check)
         judge_singular(self.ends, paths, trail)
 
@@ -164,8 +166,6 @@ def record_regular(
     simple, sizes = conditions < check.max_condition, np.abs(scales)
     ends.points[paths], ends.scales[paths], ends.radii[paths] = points, scales, check.radius
     status = np.where(sizes > check.scale_noise * conditions, Status.REGULAR, Status.INFINITE)
-    remote = np.flatnonzero((sizes < _TOO_FAR_TO_TELL) & (status == Status.REGULAR))
-    status[remote[np.abs(points.imag[remote]).max(axis=1) <= check.radius]] = Status.LOST
     ends.is_simple[paths] = simple
     ends.status[paths] = np.where(simple, status, Status.LOST)
     if check.dtype != DOUBLE_DOUBLE:

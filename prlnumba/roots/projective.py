@@ -73,7 +73,9 @@ class ProjectiveSystem:
         scaling: Scaling | None = None,
         pivot: int | None = None,
         to_original: Floats | None = None,
+        doubt: str = "",
     ) -> None:
+        self.doubt = doubt  # why no count of this system can be called complete, if so
         self.system, self.n, self.to_original = system, system.n, to_original
         self.scaling = scaling or Scaling.balancing(system)
         c = np.ldexp(system.c, self.scaling.of_c)
@@ -90,9 +92,14 @@ class ProjectiveSystem:
         return self._double_double if dtype == DOUBLE_DOUBLE else kernel_forms(self.matrices, dtype)
 
     @cached_property
-    def _double_double(self) -> Forms:
+    def exact_matrices(self) -> Balls:
         with high_precision():
-            exact = self._homogeneous(*self.scaling.exact(self.system))
+            return self._homogeneous(*self.scaling.exact(self.system))
+
+    @cached_property
+    def _double_double(self) -> Forms:
+        exact = self.exact_matrices
+        with high_precision():
             high = exact.astype(float)
             low, used = np.zeros_like(high), high != 0
             low[used] = exact[used] - high[used].astype(object)
