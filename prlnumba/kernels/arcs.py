@@ -6,12 +6,11 @@ An arc is the piece of a curve from a point to the next real root.
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from prlnumba.kernels.arithmetic import WIDTH
 from prlnumba.kernels.blocks import Plan, run_plan
-from prlnumba.kernels.compiling import kernel, serial
+from prlnumba.kernels.compiling import serial
 from prlnumba.kernels.curves import Reading, advance, correct, crossing, predict
 from prlnumba.kernels.lanes import Lanes, bits_of, convert, fma, sqrt, where
 from prlnumba.kernels.linear import larger, smaller
@@ -25,6 +24,7 @@ from prlnumba.kernels.memory import (
     release,
     take_ticket,
 )
+from prlnumba.kernels.workers import threaded
 
 # How an arc stopped. One that is PAUSED, or just past a SINGULAR root, can go on.
 RUNNING, ROOT, PAUSED, SINGULAR, CLOSED, STUCK = range(6)
@@ -174,10 +174,16 @@ def _store(values: Pointer, lanes: Pointer, lane: int, count: int) -> None:
         values[k] = lanes[k][lane]
 
 
-@serial
-def _trace_queue(
+@threaded
+def trace_arcs(
     plan: Plan, c: NDArray, pace: Pace, arcs: NDArray, states: NDArray, queue: NDArray
 ) -> None:
+    """Follows each arc until it stops, and updates its point and its state in place.
+
+    arcs[k] has three rows: a unit point, the direction d, and a home. An arc that passes its home
+    where β = 0 is CLOSED. Two more rows, if there are any, get the arc's best guess at a nearly
+    real root, as complex numbers. Lanes never mix, so no result depends on the thread or the lane.
+    """
     count, parts, n = arcs.shape
     pool = new_pool()
     x, t, known = allocate(pool, 0.0, n + 1), allocate(pool, 0.0, n), allocate(pool, 0.0, 4 * n)
@@ -220,18 +226,3 @@ def _trace_queue(
         dipped, turned = _judge(pace, n, s, reading, x, t, known)
         ended = live & bits_of(s[STOP] > RUNNING)
     release(pool)
-
-
-@kernel(parallel=True)
-def trace_arcs(
-    plan: Plan, c: NDArray, pace: Pace, arcs: NDArray, states: NDArray, workers: int
-) -> None:
-    """Follows each arc until it stops, and updates its point and its state in place.
-
-    arcs[k] has three rows: a unit point, the direction d, and a home. An arc that passes its home
-    where β = 0 is CLOSED. Two more rows, if there are any, get the arc's best guess at a nearly
-    real root, as complex numbers. Lanes never mix, so no result depends on the thread or the lane.
-    """
-    queue = np.zeros(1, np.int64)
-    for _ in prange(workers):
-        _trace_queue(plan, c, pace, arcs, states, queue)

@@ -5,6 +5,7 @@ are (e, f) for each other bus in order, then the slack's e. The equations are, f
 buses, its reactive power or |V|² and then its active power; and last the slack's e².
 """
 
+import json
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from prlnumba.network.model import PQ, SLACK, Network
 from prlnumba.network.topology import Topology, generic_root_count
 from prlnumba.roots.projective import ProjectiveSystem, Scaling
+from prlnumba.systems.checkpoints import digest
 from prlnumba.systems.checks import MAX_N, Complexes, Floats
 from prlnumba.systems.quadrics import TINIEST, Balls, QuadricSystem, as_balls, high_precision
 
@@ -79,6 +81,8 @@ def as_projective(system: QuadricSystem, kinds: NDArray) -> ProjectiveSystem:
 class NetworkSystem(QuadricSystem):
     """A network's equations. Proofs are about its data, not its rounded admittance matrix."""
 
+    _PAIRED = True
+
     def __init__(self, network: Network) -> None:
         if network.n_buses > MAX_SYSTEM_BUSES:
             raise ValueError(
@@ -111,6 +115,19 @@ class NetworkSystem(QuadricSystem):
         radii = power_forms(kinds, _distance(G, Y.real), _distance(B, Y.imag))
         radii[positions(kinds)[kinds != PQ]] = 0
         return np.abs(radii) + 2 * TINIEST, _distance(c, self.c)
+
+    def _guesses(self) -> Floats:
+        """A flat start, the stored voltages, and the voltages with no current to any load."""
+        network, loads = self.network, self.network.kinds == PQ
+        flat = np.where(loads, 1, self._set_points).astype(complex)
+        turns = np.exp(1j * np.radians(network.va - network.slack_angle))
+        stored = np.where(loads, network.vm, flat) * turns
+        Y, unloaded = network.admittance()[loads], flat.copy()
+        unloaded[loads] = np.linalg.lstsq(Y[:, loads], -Y[:, ~loads] @ flat[~loads])[0]
+        return unknowns_of(network.kinds, np.stack([flat, stored, unloaded]))
+
+    def _digest(self) -> str:
+        return digest(json.dumps(self.network.to_dict() | {"name": "", "notes": []}))
 
     def _are_all_roots(self, centres: Complexes, radii: Floats) -> bool:
         topology = Topology.of(self.network)

@@ -13,11 +13,12 @@ from prlnumba.network.loading import load_network
 from prlnumba.network.model import BusId, Network
 from prlnumba.network.topology import MAX_HOMOTOPY_BUSES, MAX_PATHS, Topology, generic_root_count
 from prlnumba.roots.accounting import all_roots
+from prlnumba.roots.methods import DEFAULT_BUDGET, checked_limits
 from prlnumba.roots.proof import Certificate, certify
 from prlnumba.roots.solutions import Solutions
-from prlnumba.roots.solver import METHODS
-from prlnumba.systems.checks import Complexes, Floats, check_choice, check_seed
+from prlnumba.systems.checks import Complexes, Floats, check_seed
 from prlnumba.systems.progress import Interrupted
+from prlnumba.systems.storage import PathLike
 
 # A voltage this small is zero but for rounding, and has no angle.
 _DEAD_BUS = 1e-12
@@ -130,16 +131,34 @@ class OperatingPoints:
 
 
 def operating_points(
-    network: object, *, method: str = "auto", seed: int = 0, progress: bool = False
+    network: object,
+    *,
+    method: str = "auto",
+    seed: int = 0,
+    budget: float = DEFAULT_BUDGET,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
 ) -> OperatingPoints:
-    """Every real solution of the power flow equations, for anything that `load_network` takes."""
-    grid = load_network(network)
-    check_choice("method", method, METHODS)
-    seed = check_seed(seed)
-    topology = checked_topology(grid)
-    system, start = NetworkSystem(grid), generic_start(topology, progress)
+    """The real solutions of the power flow equations, for anything that `load_network` takes.
+
+    The other arguments are as for `solve`. "auto" is homotopy up to 200,000 complex roots.
+    """
+    affordable, deadline = checked_limits(method, budget)
+    grid, seed = load_network(network), check_seed(seed)
+    if method == "auto":
+        method = "homotopy" if generic_root_count(Topology.of(grid), affordable) else "tracing"
+    topology = checked_topology(grid) if method == "homotopy" else None
+    system = NetworkSystem(grid)
     try:
-        roots = all_roots(as_projective(system, grid.kinds), lambda *_: start, seed, progress)
+        if topology is None:
+            from prlnumba.roots.tracing import trace
+
+            roots = trace(
+                system, seed=seed, deadline=deadline, checkpoint=checkpoint, progress=progress
+            )
+        else:
+            start = generic_start(topology, progress)
+            roots = all_roots(as_projective(system, grid.kinds), lambda *_: start, seed, progress)
     except Interrupted as stop:
         raise Interrupted(OperatingPoints(system, stop.partial)) from None
     return OperatingPoints(system, roots)

@@ -13,6 +13,7 @@ from prlnumba.network.model import PQ, SLACK, Network
 MAX_PATHS = 1_000_000
 # Even a tree of N buses has 2^(N−1) roots.
 MAX_HOMOTOPY_BUSES = MAX_PATHS.bit_length()
+_FEW_PATHS = 10_000
 
 
 class Cells(NamedTuple):
@@ -63,21 +64,21 @@ class Topology:
 
 
 @lru_cache(maxsize=256)
-def generic_root_count(topology: Topology) -> int | None:
-    """The complex roots at generic parameters, or None if there are more than MAX_PATHS.
+def generic_root_count(topology: Topology, limit: int = MAX_PATHS) -> int | None:
+    """The complex roots at generic parameters, or None if there are more than `limit`.
 
     No parameters give more isolated roots. With V and its conjugate as separate unknowns, each
     monomial is a ratio of two nodes, so an arc of a directed graph; a PQ bus is two nodes and
     any other bus one. Kushnirenko's bound is the volume of the hull of the arcs and the origin,
     which has a triangulation into unit simplices, one for each vertex counted here.
     """
-    if len(topology.kinds) > MAX_HOMOTOPY_BUSES:
+    if len(topology.kinds) > limit.bit_length():
         return None
     # Most graphs are small, and the table for the full limit takes a while to clear.
-    for limit in (MAX_PATHS // 100, MAX_PATHS):
-        if cells := triangulation(topology, np.random.default_rng(0), limit):
-            return len(cells.trees)
-    return None
+    if limit > _FEW_PATHS and (count := generic_root_count(topology, _FEW_PATHS)):
+        return count
+    cells = triangulation(topology, np.random.default_rng(0), limit)
+    return len(cells.trees) if cells else None
 
 
 def triangulation(topology: Topology, rng: np.random.Generator, limit: int) -> Cells | None:

@@ -1,6 +1,7 @@
 """Boxes that are proved to hold exactly one root each, in a system's balanced coordinates."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import flint
@@ -13,10 +14,16 @@ from prlnumba.roots.projective import Scaling, kernel_forms
 from prlnumba.systems.checks import Complexes, Floats
 from prlnumba.systems.quadrics import EPSILON, Balls, QuadricSystem, high_precision
 
+# Past this, the n³ balls of a system would take gigabytes.
+MAX_PRECISE_N = 80
+_SPARSE_N = 42
 _NEWTON_PASSES = 4
 _PRECISE_NEWTON_STEPS = 16
 _TIGHT = 1e-10
 _SLICE_WORK = 2**25
+
+# Points -> Newton's step at each, and the three rows of bounds.
+Bounder = Callable[[Complexes], tuple[NDArray, Floats]]
 
 
 class Boxes(NamedTuple):
@@ -50,18 +57,31 @@ class Prover:
         slack = factor * np.abs(self.Q) + Q_radius + DUST
         c_slack = factor * np.abs(self.c) + c_radius + DUST
         self.sizes = (np.abs(self.Q) + slack).sum(axis=(1, 2))
-        self._arguments = kernel_forms(self.Q, np.float64), self.c, slack, c_slack, self.sizes
+        self._arguments = self.c, slack, c_slack, self.sizes
 
-    def boxes(self, points: Complexes, tolerance: float) -> Boxes:
-        """A box for each point that has a regular root within `tolerance`, relative to its size."""
+    def boxes(self, points: NDArray, tolerance: float, *, thorough: bool = True) -> Boxes:
+        """A box for each point that has a regular root within `tolerance`, relative to its size.
+
+        Unless `thorough`, a point that the quickest test cannot prove is left unproved.
+        """
         count, n = points.shape
-        boxes = Boxes(points.copy(), np.full(count, np.inf), np.zeros(count, bool))
+        boxes = Boxes(points.astype(complex), np.full(count, np.inf), np.zeros(count, bool))
         reach = tolerance * np.abs(points).max(axis=1)
-        size = max(_SLICE_WORK // n**3, 64)
+
+        def unproved() -> NDArray:
+            return np.flatnonzero(~(_distance(boxes, points) <= reach))
+
         with np.errstate(all="ignore"):
-            for first in range(0, count, size):
-                self._prove_in_doubles(boxes, np.arange(first, min(first + size, count)), reach)
-            for index in np.flatnonzero(~(_distance(boxes, points) <= reach)):
+            is_sparse = self.system._PAIRED and n >= _SPARSE_N
+            if is_sparse:
+                real = np.flatnonzero(~points.imag.any(axis=1))
+                for part in _slices(real, _SLICE_WORK // n**2):
+                    self._prove_in_doubles(self._sparse_bounds, boxes, part, reach)
+            if thorough or not is_sparse:
+                pending = unproved() if is_sparse else np.arange(count)
+                for part in _slices(pending, _SLICE_WORK // n**3):
+                    self._prove_in_doubles(self._dense_bounds, boxes, part, reach)
+            for index in unproved() if thorough and n <= MAX_PRECISE_N else ():
                 if self._nearly_solves(points[index]):
                     box = self._precise_box(points[index], reach[index])
                     boxes.centres[index], boxes.radii[index], boxes.is_real[index] = box
@@ -69,10 +89,22 @@ class Prover:
         boxes.radii[too_far], boxes.is_real[too_far] = np.inf, False
         return boxes
 
-    def _prove_in_doubles(self, boxes: Boxes, pending: NDArray, reach: Floats) -> None:
+    @cached_property
+    def _dense_bounds(self) -> Bounder:
+        return partial(krawczyk_bounds, kernel_forms(self.Q, np.float64), *self._arguments)
+
+    @cached_property
+    def _sparse_bounds(self) -> Bounder:
+        from prlnumba.roots.sparse_bounds import SparseBounds
+
+        return SparseBounds(self.Q, *self._arguments)
+
+    def _prove_in_doubles(
+        self, bounder: Bounder, boxes: Boxes, pending: NDArray, reach: Floats
+    ) -> None:
         centres = boxes.centres[pending]
         for _ in range(_NEWTON_PASSES):
-            steps, bounds = krawczyk_bounds(*self._arguments, centres)
+            steps, bounds = bounder(centres)
             radii, is_real = decide(bounds, np.abs(centres.imag).max(axis=1))
             boxes.centres[pending], boxes.radii[pending], boxes.is_real[pending] = (
                 centres,
@@ -132,6 +164,11 @@ def _largest_row_sum(matrix: flint.acb_mat | flint.arb_mat) -> float:
     return float(np.max(sums)) * OUTWARD
 
 
+def _slices(indices: NDArray, size: int) -> list[NDArray]:
+    size = max(size, 64)
+    return [indices[first : first + size] for first in range(0, len(indices), size)]
+
+
 def _distance(boxes: Boxes, points: Complexes) -> Floats:
     return np.abs(boxes.centres - points).max(axis=1) + boxes.radii
 
@@ -139,10 +176,10 @@ def _distance(boxes: Boxes, points: Complexes) -> Floats:
 def disjoint(boxes: Boxes) -> NDArray:
     """A mask of proved boxes no two of which meet, so that their roots differ."""
     proved = np.flatnonzero(np.isfinite(boxes.radii))
-    centres, n = boxes.centres[proved], boxes.centres.shape[1]
+    centres, n = boxes.centres, boxes.centres.shape[1]
     # Boxes can meet only if their shadows on one fixed line do.
-    shadows = np.einsum("pk,k->p", centres, probes(n)[0]).real / n
-    widths = boxes.radii[proved] * OUTWARD + 1e-12 * np.abs(centres).max(axis=1)
+    shadows = np.einsum("pk,k->p", centres, probes(n)[0].real).real[proved] / n
+    widths = boxes.radii[proved] * OUTWARD + 1e-12 * np.abs(centres).max(axis=1)[proved]
     order = np.argsort(shadows - widths)
     lefts, rights = (shadows - widths)[order], np.maximum.accumulate((shadows + widths)[order])
     breaks = np.concatenate([[0], 1 + np.flatnonzero(lefts[1:] > rights[:-1]), [len(order)]])

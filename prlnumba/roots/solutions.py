@@ -18,7 +18,8 @@ class Solutions:
     """The isolated roots that were found, x and −x alike.
 
     `complete` means that every path was accounted for, so `n_real` is the number of real roots.
-    Otherwise `n_real` is a lower bound and `reason` says why.
+    Otherwise `n_real` is a lower bound and `reason` says why. Tracing is never complete, lists
+    only roots that it has proved, and looks for none that is not real.
     """
 
     real: Floats = field(repr=False)  # (n_real, n), each distinct root once
@@ -30,6 +31,9 @@ class Solutions:
     reason: str
     method: str
     seed: int
+    # For tracing: rows of (arcs followed, real roots found), and whether it ran out of new ones.
+    growth: NDArray = field(default_factory=lambda: np.empty((0, 2), np.int64), repr=False)
+    settled: bool = False
 
     @property
     def n_real(self) -> int:
@@ -46,7 +50,7 @@ class Solutions:
     def __repr__(self) -> str:
         reason = f", reason={self.reason!r}" * (not self.complete)
         counts = f"n_real={self.n_real}, n_complex={self.n_complex}"
-        return f"Solutions({counts}, complete={self.complete}{reason})"
+        return f"Solutions({counts}, complete={self.complete}, method={self.method!r}{reason})"
 
 
 def repeated_roots(ends: Ends) -> tuple[NDArray, NDArray]:

@@ -7,14 +7,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from prlnumba.roots.accounting import all_roots
 from prlnumba.roots.conditioning import well_conditioned
+from prlnumba.roots.methods import DEFAULT_BUDGET, checked_limits
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.starts import Start, total_degree_start, turned_start
-from prlnumba.systems.checks import as_numbers, check_choice, check_reals, check_seed
+from prlnumba.systems.checks import as_numbers, check_reals, check_seed
 from prlnumba.systems.progress import on_interrupt, progress_bar
 from prlnumba.systems.quadrics import QuadricSystem, check_system
+from prlnumba.systems.storage import PathLike
 
 MAX_HOMOTOPY_N = 20
-METHODS = ("auto", "homotopy")
 
 
 class IncompleteCountError(ValueError):
@@ -22,12 +23,27 @@ class IncompleteCountError(ValueError):
 
 
 def solve(
-    system: QuadricSystem, *, method: str = "auto", seed: int = 0, progress: bool = False
+    system: QuadricSystem,
+    *,
+    method: str = "auto",
+    seed: int = 0,
+    budget: float = DEFAULT_BUDGET,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
 ) -> Solutions:
-    """Every isolated root of the system, with a statement of whether any can be missing."""
+    """The isolated roots of the system, with a statement of whether any can be missing.
+
+    "homotopy" finds every root. "tracing" finds real ones only, each proved, as a lower bound; it
+    stops within `budget` seconds, and resumes from the file `checkpoint`. "auto" is homotopy where
+    that is affordable, which is up to n = 18.
+    """
     n = check_system(system).n
-    check_choice("method", method, METHODS)
+    affordable, deadline = checked_limits(method, budget)
     seed = check_seed(seed)
+    if method == "tracing" or (method == "auto" and 2 ** (n - 1) > affordable and system.c.any()):
+        from prlnumba.roots.tracing import trace
+
+        return trace(system, seed=seed, deadline=deadline, checkpoint=checkpoint, progress=progress)
     _check_size(n)
     if not system.c.any():
         return _solve_cone(system, seed, progress)
@@ -55,7 +71,10 @@ def _fill_counts(counts: NDArray, batch: NDArray, seed: int, progress: bool) -> 
     with progress_bar("count", counts.size, unit="system", show=progress and batch.ndim > 3) as bar:
         for index in np.ndindex(counts.shape):
             found = solve(
-                QuadricSystem.from_factors(batch[index]), seed=seed, progress=progress and not index
+                QuadricSystem.from_factors(batch[index]),
+                method="homotopy",
+                seed=seed,
+                progress=progress and not index,
             )
             if not found.complete:
                 raise IncompleteCountError(
@@ -86,7 +105,7 @@ def _solve_cone(system: QuadricSystem, seed: int, progress: bool) -> Solutions:
         if system.factors is None
         else QuadricSystem.from_factors(system.factors, c)
     )
-    found = solve(moved, seed=seed, progress=progress)
+    found = solve(moved, method="homotopy", seed=seed, progress=progress)
     is_isolated = found.complete and "infinite" not in found.path_counts
     reason = "the roots are not all isolated: whole lines through the origin are roots"
     status = "repeated" if is_isolated else "not_isolated" if found.complete else "lost"

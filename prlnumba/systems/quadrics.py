@@ -6,6 +6,7 @@ import flint
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from prlnumba.systems.checkpoints import digest
 from prlnumba.systems.checks import Complexes, Floats, check_cube, check_reals
 from prlnumba.systems.threads import serial_blas
 
@@ -32,6 +33,9 @@ class QuadricSystem:
     `Q` and `c` are read-only copies. Proofs are about the numbers as they were given, not about
     their rounded products.
     """
+
+    # Whether Q is sparse, with 2 × 2 blocks on the Jacobian's diagonal that can serve as pivots.
+    _PAIRED = False
 
     def __init__(self, Q: ArrayLike, c: ArrayLike | None = None) -> None:
         given = _frozen(check_cube("Q", Q))
@@ -76,6 +80,16 @@ class QuadricSystem:
             sizes = np.abs(self.factors)
             radius = (self.n + 4) * (EPSILON * (sizes.transpose(0, 2, 1) @ sizes) + TINIEST)
         return radius, np.zeros(self.n)
+
+    def _guesses(self) -> Floats:
+        """Rows that may be near a root."""
+        return np.empty((0, self.n))
+
+    def _digest(self) -> str:
+        """Stands for the system in a checkpoint."""
+        return digest(
+            self._given if self.factors is None else self.factors, self.c, self.factors is None
+        )
 
     def _are_all_roots(self, centres: Complexes, radii: Floats) -> bool:
         """Whether distinct regular roots, known to within `radii`, leave room for no other."""

@@ -1,0 +1,60 @@
+"""Looks at points where a traced curve met a root that it could not land on or prove."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prlnumba.roots.frames import Frame, unit_rows
+from prlnumba.systems.checks import Floats
+
+_STEPS = 40
+_NEAR, _SOLVED = 1e-3, 1e-13
+_SINGULAR = 1e-6
+# Far enough that a repeated root, which is flat to its multiplicity, no longer looks like one.
+_STRIDE = 0.05
+
+
+def nearly_roots(frame: Frame, points: Floats) -> Floats:
+    """Those unit rows that are worth a look, one of each pair ±y."""
+    sized = frame.sized(points * frame.signs(points)[:, None])
+    sized = sized[np.isfinite(sized).all(axis=1)]
+    return unit_rows(sized[_errors(frame, sized) < _NEAR])
+
+
+def roots_near(frame: Frame, points: Floats) -> tuple[Floats, NDArray]:
+    """The roots that these unit rows lead to, and whether each lies on a curve of real roots.
+
+    It does if the Jacobian is singular and there is another root a stride along its null vector.
+    This is a numerical test, and no proof.
+    """
+    roots = _gauss_newton(frame, frame.sized(points), np.zeros_like(points))
+    roots = roots[_errors(frame, roots) < _SOLVED]
+    _, spectra, axes = np.linalg.svd(frame.halved_jacobians(roots))
+    on_curve = np.zeros(len(roots), bool)
+    singular = np.flatnonzero(spectra[:, -1] < _SINGULAR * spectra[:, 0])
+    null, lengths = axes[singular, -1], np.linalg.norm(roots[singular], axis=1, keepdims=True)
+    # The unit sphere has less room along any one axis as n grows.
+    strides = null * lengths * _STRIDE * min(1, 3 / np.sqrt(frame.n))
+    others = _gauss_newton(frame, roots[singular] + strides, null)
+    is_near = np.linalg.norm(others - roots[singular], axis=1) < 10 * _STRIDE * lengths[:, 0]
+    on_curve[singular] = is_near & (_errors(frame, others) < _SOLVED)
+    return unit_rows(roots), on_curve
+
+
+def _errors(frame: Frame, points: Floats) -> Floats:
+    return np.abs(frame.values(points) - frame.c).max(axis=1) / np.square(points).sum(axis=1)
+
+
+def _gauss_newton(frame: Frame, points: Floats, held: Floats) -> Floats:
+    """Least-squares steps, each at right angles to the point's row of `held`."""
+    points, active = points.copy(), np.arange(len(points))
+    for _ in range(_STEPS):
+        x, normal = points[active], held[active]
+        J = frame.halved_jacobians(x)
+        residuals = np.einsum("pij,pj->pi", J, x) - frame.c
+        J -= (J @ normal[:, :, None]) * normal[:, None]
+        steps = (np.linalg.pinv(2 * J, rcond=1e-10) @ residuals[:, :, None])[..., 0]
+        sizes = np.linalg.norm(steps, axis=1) / np.linalg.norm(x, axis=1)
+        points[active] -= steps * (0.1 / np.maximum(sizes, 0.1))[:, None]
+        if not len(active := active[sizes > 1e-12]):
+            break
+    return points
