@@ -1,14 +1,13 @@
 """Looks at points where a traced curve met a root that it could not land on or prove."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prlnumba.roots.frames import Frame, unit_rows
 from prlnumba.systems.checks import Floats
 
 _STEPS = 40
 _NEAR, _SOLVED = 1e-3, 1e-13
-_SINGULAR = 1e-6
+_SINGULAR = 1e-7
 # Far enough that a repeated root, which is flat to its multiplicity, no longer looks like one.
 _STRIDE = 0.05
 
@@ -20,24 +19,25 @@ def nearly_roots(frame: Frame, points: Floats) -> Floats:
     return unit_rows(sized[_errors(frame, sized) < _NEAR])
 
 
-def roots_near(frame: Frame, points: Floats) -> tuple[Floats, NDArray]:
-    """The roots that these unit rows lead to, and whether each lies on a curve of real roots.
+def roots_near(frame: Frame, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The roots that these unit rows lead to: regular, singular but isolated, and on curves.
 
-    It does if the Jacobian is singular and there is another root a stride along its null vector.
-    This is a numerical test, and no proof.
+    A root is on a curve of real roots if the Jacobian is singular and there is another root a
+    stride along its null vector. This is a numerical test, and no proof.
     """
     roots = _gauss_newton(frame, frame.sized(points), np.zeros_like(points))
     roots = roots[_errors(frame, roots) < _SOLVED]
     _, spectra, axes = np.linalg.svd(frame.halved_jacobians(roots))
     on_curve = np.zeros(len(roots), bool)
-    singular = np.flatnonzero(spectra[:, -1] < _SINGULAR * spectra[:, 0])
+    singular = spectra[:, -1] < _SINGULAR * spectra[:, 0]
     null, lengths = axes[singular, -1], np.linalg.norm(roots[singular], axis=1, keepdims=True)
     # The unit sphere has less room along any one axis as n grows.
     strides = null * lengths * _STRIDE * min(1, 3 / np.sqrt(frame.n))
     others = _gauss_newton(frame, roots[singular] + strides, null)
     is_near = np.linalg.norm(others - roots[singular], axis=1) < 10 * _STRIDE * lengths[:, 0]
     on_curve[singular] = is_near & (_errors(frame, others) < _SOLVED)
-    return unit_rows(roots), on_curve
+    units = unit_rows(roots)
+    return units[~singular], units[singular & ~on_curve], units[on_curve]
 
 
 def _errors(frame: Frame, points: Floats) -> Floats:

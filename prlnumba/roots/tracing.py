@@ -14,8 +14,9 @@ from prlnumba.roots.singular import nearly_roots, roots_near
 from prlnumba.roots.solutions import Solutions
 from prlnumba.systems.checkpoints import Checkpoint, State
 from prlnumba.systems.checks import Complexes, Floats
-from prlnumba.systems.progress import Interrupted, deferred_interrupt, progress_bar
+from prlnumba.systems.progress import Interrupted, progress_bar
 from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.signals import deferred_interrupt
 from prlnumba.systems.storage import PathLike
 from prlnumba.systems.threads import serial_blas
 
@@ -162,10 +163,10 @@ class Tracing:
         """As many as about a second allows."""
         count = max(2**25 // self._frame.n**3, 2)
         suspects, self._points["suspect"] = np.split(self._points["suspect"], [count])
-        points, on_curve = roots_near(self._frame, suspects)
-        self._keep("not_isolated", points[on_curve])
-        isolated = points[~on_curve]
-        self._keep("singular", isolated[self._roots.indices(isolated, thorough=True) == UNPROVED])
+        regular, singular, on_curves = roots_near(self._frame, suspects)
+        unproved = regular[self._roots.indices(regular, thorough=True) == UNPROVED]
+        self._keep("singular", np.concatenate([singular, unproved]))
+        self._keep("not_isolated", on_curves)
 
     def solutions(self, stop: str) -> Solutions:
         frame, real = self._frame, self._roots.pairs()
@@ -175,7 +176,7 @@ class Tracing:
         if len(on_curves):
             reason += "; there are also curves of solutions, which are not counted"
         if singular := self._shown * len(self._points["singular"]):
-            reason += f"; {singular:,} more, repeated or nearly so, could not be proved"
+            reason += f"; another {singular:,} that it met are repeated or nearly so, and unproved"
         growth = np.array([*self._growth, (self._loops.followed, len(self._roots))]) * [1, 2]
         growth[:, 1] = np.minimum(growth[:, 1], len(real))
         tally = self._loops.tally()
