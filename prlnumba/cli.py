@@ -18,6 +18,7 @@ from prlnumba import __version__
 
 if TYPE_CHECKING:
     from prlnumba.network.model import Network
+    from prlnumba.network.operating import OperatingPoints
     from prlnumba.systems.quadrics import QuadricSystem
 
 # Commands import what they need when they run, so that --help does not wait for Numba.
@@ -26,6 +27,7 @@ _SOURCE = (
     "a grid (.m, .mat, .json, .csv, or a name such as case9 or cycle6) or a system of quadrics "
     "(.npy, .npz, .json)"
 )
+_MOST_VOLTAGES = 150_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -72,7 +74,6 @@ def _parser() -> argparse.ArgumentParser:
         "--json", action="store_true", help="print a result file, which verify can check"
     )
     printed.add_argument("--csv", action="store_true", help="print the solutions as CSV")
-    printed.add_argument("--all", action="store_true", help="show every solution in the table")
     solve.add_argument(
         "-o",
         "--output",
@@ -81,7 +82,29 @@ def _parser() -> argparse.ArgumentParser:
         metavar="PATH",
         help="also write .json, .csv or, for a grid, .html; may be repeated",
     )
-    solve.add_argument("--seed", type=int, default=0, help="seeds the homotopy (default: 0)")
+    solve.add_argument("--all", action="store_true", help="list every solution, however many")
+    solve.add_argument(
+        "--index-one",
+        choices=("swing", "voltage"),
+        help="list a grid's normal point, then those whose index of this kind is 1, nearest first",
+    )
+    solve.add_argument(
+        "--method",
+        choices=("auto", "homotopy", "tracing"),
+        default="auto",
+        help="homotopy finds all, and tracing a proved lower bound; auto picks by size",
+    )
+    solve.add_argument(
+        "--budget",
+        type=float,
+        default=600.0,
+        metavar="SECONDS",
+        help="the most that tracing takes, or inf (default: 600)",
+    )
+    solve.add_argument(
+        "--checkpoint", metavar="PATH", help="tracing saves its work here, and resumes from it"
+    )
+    solve.add_argument("--seed", type=int, default=0, help="default: 0")
 
     verify = commands.add_parser(
         "verify", help="prove a stored result again; exit 0 only if it holds"
@@ -146,7 +169,13 @@ def _solve(options: argparse.Namespace) -> int:
             raise ValueError(f"{path}: --output must end in {', '.join(suffixes)} for this input")
         if path.resolve() == Path(options.file).resolve():
             raise ValueError(f"{path}: --output would replace the input file")
-    result, status = _result(subject, options.seed)
+    if options.index_one and not isinstance(subject, Network):
+        raise ValueError("--index-one applies only to a grid")
+    if options.checkpoint and Path(options.checkpoint).resolve() in [
+        Path(path).resolve() for path in options.output
+    ]:
+        raise ValueError(f"{options.checkpoint}: --output would replace the checkpoint")
+    result, status = _result(subject, options)
     try:
         for path in map(Path, options.output):
             write_text(path, _formatted(result, path.suffix.lower()))
@@ -161,7 +190,9 @@ def _solve(options: argparse.Namespace) -> int:
     return status
 
 
-def _result(subject: "QuadricSystem | Network", seed: int) -> tuple[dict[str, Any], int]:
+def _result(
+    subject: "QuadricSystem | Network", options: argparse.Namespace
+) -> tuple[dict[str, Any], int]:
     from prlnumba.network.model import Network
     from prlnumba.network.operating import operating_points
     from prlnumba.network.results import network_result
@@ -170,13 +201,40 @@ def _result(subject: "QuadricSystem | Network", seed: int) -> tuple[dict[str, An
     from prlnumba.systems.progress import Interrupted
 
     solver: Any = operating_points if isinstance(subject, Network) else solve
+    settings = {key: getattr(options, key) for key in ("method", "seed", "budget", "checkpoint")}
     try:
-        found, status = solver(subject, seed=seed, progress=True), 0
+        found, status = solver(subject, **settings, progress=True), 0
     except Interrupted as stop:
         found, status = stop.partial, 130
-    return network_result(found) if isinstance(subject, Network) else system_result(
-        subject, found
-    ), status
+    if not isinstance(subject, Network):
+        return system_result(subject, found), status
+    return network_result(found, *_listed(found, options)), status
+
+
+def _listed(points: "OperatingPoints", options: argparse.Namespace) -> tuple[Any, str]:
+    """The rows to list, or None for all. A large grid has too many to work out and to store."""
+    import numpy as np
+
+    from prlnumba.network.nearest import normal_point
+    from prlnumba.report.solutions import MOST_ROWS
+
+    is_stored = options.json or options.csv or options.output
+    most = _MOST_VOLTAGES // len(points.bus_ids) if is_stored else MOST_ROWS
+    most = max(points.n_real, 2) if options.all else most
+    if options.index_one and points.n_real:
+        normal = normal_point(points.network, points.voltages)
+        rows = points.index_one(options.index_one, limit=most - 1, progress=True)
+        is_cut, rows = len(rows) == most - 1, rows[rows != normal]
+        which = (
+            f"the {len(rows):,} nearest" if is_cut else f"all {len(rows):,} found"
+        )
+        chosen_as = (
+            f"the normal point and then {which} of {options.index_one} index 1, nearest first,"
+        )
+        return np.append(normal, rows), chosen_as
+    if points.method != "tracing" or points.n_real <= most:
+        return None, ""
+    return np.arange(most), f"the {most:,} of highest voltage (--all lifts this)"
 
 
 def _formatted(result: dict[str, Any], suffix: str) -> str:

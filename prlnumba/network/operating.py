@@ -6,17 +6,23 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network import stability
+from prlnumba.network import nearest, stability
 from prlnumba.network.equations import NetworkSystem, as_projective, voltages_of
 from prlnumba.network.generic import generic_start
 from prlnumba.network.loading import load_network
 from prlnumba.network.model import BusId, Network
 from prlnumba.network.topology import MAX_HOMOTOPY_BUSES, MAX_PATHS, Topology, generic_root_count
 from prlnumba.roots.accounting import all_roots
-from prlnumba.roots.methods import DEFAULT_BUDGET, checked_limits
-from prlnumba.roots.proof import Certificate, certify
+from prlnumba.roots.methods import (
+    DEFAULT_BUDGET,
+    MAX_COUNTED_BUSES,
+    MAX_REPEATED_GRID_PATHS,
+    checked_limits,
+)
+from prlnumba.roots.proof import Certificate
+from prlnumba.roots.results import certificate_of
 from prlnumba.roots.solutions import Solutions
-from prlnumba.systems.checks import Complexes, Floats, check_seed
+from prlnumba.systems.checks import Complexes, Floats, check_choice, check_integer, check_seed
 from prlnumba.systems.progress import Interrupted
 from prlnumba.systems.storage import PathLike
 
@@ -70,14 +76,36 @@ class OperatingPoints:
         return self.roots.reason
 
     @property
+    def method(self) -> str:
+        return self.roots.method
+
+    @property
+    def settled(self) -> bool:
+        return self.roots.settled
+
+    @property
+    def growth(self) -> NDArray:
+        """For tracing: rows of (arcs followed, points found)."""
+        return self.roots.growth // [1, 2]
+
+    @property
+    def not_isolated(self) -> Complexes:
+        """The voltages at some points on curves of solutions, which `n_real` leaves out."""
+        on_curves = self.roots._real_on_curves()
+        return self._voltages(on_curves[on_curves[:, -1] > 0])
+
+    @property
     def multiplicity(self) -> NDArray:
         return self.roots.multiplicity[self._order]
 
     @cached_property
     def voltages(self) -> Complexes:
         """Per unit, with the slack at its own angle."""
-        relative = voltages_of(self.network.kinds, self.roots.real[self._order])
-        return relative * np.exp(1j * np.radians(self.network.slack_angle))
+        return self._voltages(self.roots.real[self._order])
+
+    def _voltages(self, roots: Floats) -> Complexes:
+        turn = np.exp(1j * np.radians(self.network.slack_angle))
+        return voltages_of(self.network.kinds, roots) * turn
 
     @property
     def vm(self) -> Floats:
@@ -86,7 +114,7 @@ class OperatingPoints:
     @property
     def va(self) -> Floats:
         """In degrees, from −180 to 180."""
-        return np.where(self.vm > _DEAD_BUS, np.degrees(np.angle(self.voltages)), 0.0) + 0.0
+        return angles_of(self.voltages)
 
     @property
     def injections(self) -> Complexes:
@@ -112,9 +140,17 @@ class OperatingPoints:
     def stable(self) -> NDArray:
         return (self.instability_index == 0) & (self.voltage_instability_index == 0)
 
+    def index_one(
+        self, kind: str = "swing", *, limit: int | None = None, progress: bool = False
+    ) -> NDArray:
+        """The rows whose "swing" or "voltage" index is 1, nearest to the normal point first."""
+        check_choice("kind", kind, nearest.INDICES)
+        most = self.n_real if limit is None else check_integer("limit", limit, 1)
+        return nearest.index_one(self.network, self.voltages, kind, most, progress)
+
     @cached_property
     def _certificate(self) -> Certificate:
-        return certify(self.system, self.roots)
+        return certificate_of(self.system, self.roots)
 
     @property
     def n_proved(self) -> int:
@@ -127,7 +163,12 @@ class OperatingPoints:
 
     def __repr__(self) -> str:
         reason = f", reason={self.reason!r}" * (not self.complete)
-        return f"OperatingPoints(n_real={self.n_real}, complete={self.complete}{reason})"
+        verdict = f"complete={self.complete}, method={self.method!r}{reason}"
+        return f"OperatingPoints(n_real={self.n_real}, {verdict})"
+
+
+def angles_of(voltages: Complexes) -> Floats:
+    return np.where(np.abs(voltages) > _DEAD_BUS, np.degrees(np.angle(voltages)), 0.0) + 0.0
 
 
 def operating_points(
@@ -164,12 +205,19 @@ def operating_points(
     return OperatingPoints(system, roots)
 
 
+def repeated_grid_method(network: Network) -> str:
+    """The method for a grid whose parameters a search or an agent moves."""
+    check_integer(f"{network.name}: the number of buses", network.n_buses, 2, MAX_COUNTED_BUSES)
+    is_small = generic_root_count(Topology.of(network), MAX_REPEATED_GRID_PATHS)
+    return "homotopy" if is_small else "tracing"
+
+
 def checked_topology(network: Network) -> Topology:
     topology = Topology.of(network)
     if generic_root_count(topology) is None:
         raise ValueError(
             f"{network.name}: with {network.n_buses:,} buses and {len(topology.edges):,} links, "
             f"it is past the limit for homotopy of {MAX_PATHS:,} complex roots (no grid of more "
-            f"than {MAX_HOMOTOPY_BUSES} buses is within it)"
+            f"than {MAX_HOMOTOPY_BUSES} buses is within it); tracing can give a lower bound"
         )
     return topology

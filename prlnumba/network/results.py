@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from prlnumba.network import stability
-from prlnumba.network.equations import NetworkSystem, unknowns_of
+from prlnumba.network.equations import NetworkSystem, positions, unknowns_of
 from prlnumba.network.model import Network
-from prlnumba.network.operating import OperatingPoints, operating_points
+from prlnumba.network.operating import OperatingPoints, angles_of, operating_points
 from prlnumba.roots.proof import certify
 from prlnumba.roots.results import (
     STORED_TOLERANCE,
@@ -23,23 +24,65 @@ from prlnumba.roots.results import (
 from prlnumba.systems.checks import Complexes, Floats
 from prlnumba.systems.storage import PathLike
 
+# A share of the null vector this small is rounding.
+_MOVES = 1e-5
 
-def network_result(points: OperatingPoints) -> dict[str, Any]:
-    """Counts are of operating points, each of which is two roots x and −x of the equations."""
-    stored = zip(points.vm.tolist(), points.va.tolist(), points.multiplicity.tolist(), strict=True)
-    derived = _derived(points.network, _voltages(points.vm, points.va))
+
+def network_result(
+    points: OperatingPoints, rows: NDArray | None = None, chosen_as: str = ""
+) -> dict[str, Any]:
+    """Counts are of operating points, each of which is two roots x and −x of the equations.
+
+    A result of some `rows` only, described by `chosen_as`, claims no more than those. What is
+    known of all the points is then under its key "search".
+    """
+    listed = slice(None) if rows is None else rows
+    vm, va = np.abs(points.voltages[listed]), angles_of(points.voltages[listed])
+    stored = zip(vm.tolist(), va.tolist(), points.multiplicity[listed].tolist(), strict=True)
+    derived = _derived(points.network, _voltages(vm, va))
     solutions = [
         {"vm": vm, "va": va, **rest, "multiplicity": multiplicity}
         for (vm, va, multiplicity), rest in zip(stored, derived, strict=True)
     ]
     fields = claims(points.roots, points._certificate)
     fields |= {key: fields[key] // 2 for key in ("n_real", "n_proved", "n_complex")}
+    if "growth" in fields:
+        fields["growth"]["n_real"] = points.growth[:, 1].tolist()
     fields |= {
         "bus_ids": list(points.bus_ids),
         "solutions": solutions,
+        "not_isolated": _on_curves(points),
         "network": points.network.to_dict(),
     }
-    return fields | witnesses(points.roots, points._certificate)
+    if rows is None:
+        return fields | witnesses(points.roots, points._certificate)
+    own = dict.fromkeys(("n_real", "n_proved", "n_complex"), len(rows))
+    own |= {
+        "n_proved": certify(
+            points.system, points.roots.real[points._order[rows]], search=False
+        ).n_real
+    }
+    claimed = own | {"complete": False, "exact": False, "reason": f"only {chosen_as} are listed"}
+    return fields | claimed | {"search": {key: fields[key] for key in claimed}}
+
+
+def _on_curves(points: OperatingPoints) -> list[dict[str, Any]]:
+    """Each sample of a curve of solutions, with the buses whose voltages move along it."""
+    network, samples = points.network, []
+    for voltages in points.not_isolated:
+        relative = voltages * np.exp(-1j * np.radians(network.slack_angle))
+        x = unknowns_of(network.kinds, relative[None])[0]
+        null = np.append(np.linalg.svd(points.system.Q @ x)[2][-1], 0).reshape(-1, 2)
+        moves = np.linalg.norm(null, axis=1)[positions(network.kinds) // 2] > _MOVES
+        free = [network.bus_ids[bus] for bus in np.flatnonzero(moves)]
+        samples.append(
+            {
+                "vm": np.abs(voltages).tolist(),
+                "va": angles_of(voltages).tolist(),
+                "free_buses": free,
+            }
+        )
+    return samples
 
 
 def _voltages(vm: Floats, va: Floats) -> Complexes:
@@ -105,7 +148,11 @@ def verify_network_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
     # Each point was proved as x and as −x, which no listed point can be a second time.
     certificate = replace(both, n_real=both.n_real // 2, n_complex=both.n_complex // 2)
     verdict = judge(
-        path, fields, len(voltages), certificate, lambda: operating_points(network, progress=True)
+        path,
+        fields,
+        len(voltages),
+        certificate,
+        lambda: operating_points(network, method="homotopy", progress=True),
     )
     if verdict.holds and (
         untrue := _first_untrue(path, solutions, _derived(network, _voltages(vm, va)))

@@ -10,6 +10,7 @@ from prlnumba.report.page import templates
 from prlnumba.report.solutions import (
     DYNAMIC_MODEL,
     Result,
+    curves_summary,
     fixed,
     overview,
     path_summary,
@@ -40,7 +41,7 @@ def network_page(result: Result) -> str:
         .render(
             result=result,
             statement=statement(result),
-            paths=path_summary(result),
+            paths=" ".join([path_summary(result), *curves_summary(result)]),
             model=DYNAMIC_MODEL,
             table=table,
             buses=buses,

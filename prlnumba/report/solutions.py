@@ -3,6 +3,7 @@
 import csv
 import io
 import textwrap
+from bisect import bisect_right
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,12 +18,15 @@ DYNAMIC_MODEL = (
     "with loads of constant power. The voltage index counts unstable modes of the loads. A point "
     "is stable if both are 0; ? means that linearising does not decide."
 )
-_MOST_ROWS = 40
+MOST_ROWS = 40
 _POINTS_ACROSS = 5
 
 
 def statement(result: Result) -> str:
     """The count, and exactly how much is known of it."""
+    if "search" in result:
+        whole = {key: value for key, value in result.items() if key != "search"} | result["search"]
+        return f"{statement(whole)} Here {result['reason']}."
     count, proved = result["n_real"], result["n_proved"]
     noun = ("operating point" if "network" in result else "real solution") + "s" * (count != 1)
     if result["exact"]:
@@ -40,12 +44,39 @@ def path_summary(result: Result) -> str:
     ends = ", ".join(
         f"{count:,} {name.replace('_', ' ')}" for name, count in result["paths"].items()
     )
-    return f"Paths: {ends}. Regular complex roots: {result['n_complex']:,}. Seed {result['seed']}."
+    if result["method"] == "tracing":
+        return f"Method: tracing, seed {result['seed']}. Arcs: {ends or 'none'}. {_growth(result)}"
+    regular = f"Regular complex roots: {result.get('search', result)['n_complex']:,}."
+    return f"Method: homotopy, seed {result['seed']}. Paths: {ends}. {regular}"
+
+
+def _growth(result: Result) -> str:
+    """The count at each quarter of the effort, and how much effort followed the last gain."""
+    arcs, counts = result["growth"]["arcs"], result["growth"]["n_real"]
+    marks = [arcs[-1] * quarter // 4 for quarter in range(1, 5)]
+    seen = ", ".join(f"{counts[bisect_right(arcs, mark) - 1]:,} by arc {mark:,}" for mark in marks)
+    idle = arcs[-1] - arcs[counts.index(counts[-1])]
+    return f"Found: {seen}; the last {idle:,} arcs added none."
+
+
+def curves_summary(result: Result) -> list[str]:
+    """A sentence on the solutions that are not isolated, if any were met."""
+    if not (samples := result.get("not_isolated")):
+        return []
+    free = ""
+    if "network" in result:
+        groups = sorted({", ".join(map(str, sample["free_buses"])) for sample in samples})
+        free = f" Along them the voltage moves at bus {'; or at bus '.join(groups[:5])}."
+    return [
+        f"Not isolated, and not counted: {len(samples):,} points on curves of solutions, by a "
+        f"numerical test.{free} The JSON result lists them."
+    ]
 
 
 def solutions_text(result: Result, everything: bool = False) -> str:
-    shown = result["solutions"] if everything else result["solutions"][:_MOST_ROWS]
-    parts = [f"{_subject(result)}\n{_wrapped(statement(result))}\n{path_summary(result)}"]
+    shown = result["solutions"] if everything else result["solutions"][:MOST_ROWS]
+    heading = [statement(result), path_summary(result), *curves_summary(result)]
+    parts = ["\n".join([_subject(result), *map(_wrapped, heading)])]
     if shown and "network" in result:
         parts.append(aligned(overview(result, shown)))
         parts += [

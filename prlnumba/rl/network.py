@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prlnumba.network.ellipsoids import ellipsoid_form
-from prlnumba.network.generic import generic_start
 from prlnumba.network.loading import load_network
 from prlnumba.network.model import Network
-from prlnumba.network.operating import checked_topology, operating_points
+from prlnumba.network.operating import operating_points, repeated_grid_method
 from prlnumba.network.parameters import NetworkParameters
 from prlnumba.rl.rewards import DEFAULT_DELTA, DEFAULT_M, DEFAULT_N, Scorer
 from prlnumba.rl.walk import Count, Score, WalkEnv
@@ -45,7 +44,7 @@ class NetworkEnv(WalkEnv):
         self.parameters = NetworkParameters(network, susceptances, injections)
         super().__init__(self.parameters.own.shape, L=L, cap=cap, change=change)
         if reward == "exact":
-            checked_topology(network)
+            repeated_grid_method(network)
         else:
             most = (self.scorer.largest_n + 1) // 2
             check_integer(f"with reward={reward}, the number of buses", network.n_buses, 2, most)
@@ -84,7 +83,8 @@ class NetworkEnv(WalkEnv):
         return score._replace(value=score.value / 2) if self.scorer.name == "kac_rice" else score
 
     def count(self, state: Floats) -> Count:
-        points = operating_points(self.network_at(state), progress=True)
+        network = self.network_at(state)
+        points = operating_points(network, method=repeated_grid_method(network), progress=True)
         return Count(points.n_real, points.complete)
 
     def space(self) -> Space:
@@ -92,8 +92,8 @@ class NetworkEnv(WalkEnv):
 
     def seconds(self) -> tuple[float, float]:
         state = self.draw_start(np.random.default_rng(0))
-        # The first count also finds the graph's generic roots.
-        generic_start(checked_topology(self.parameters.network), progress=True)
+        # The first count also finds the graph's generic roots, or loads the tracer.
+        self.count(state)
         began = time.perf_counter()
         self.count(state)
         count = time.perf_counter() - began

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 from prlnumba.reward import kac_rice, paper
 from prlnumba.rl.walk import Count, Score
-from prlnumba.roots.solver import MAX_HOMOTOPY_N, solve
+from prlnumba.roots.methods import MAX_COUNTED_N, repeated_method
+from prlnumba.roots.solver import solve
 from prlnumba.systems.checks import Floats, check_choice, check_integer, check_positive
 from prlnumba.systems.quadrics import QuadricSystem
 from prlnumba.systems.sampling import sample_factors
@@ -21,7 +22,7 @@ DEFAULT_DELTA, DEFAULT_N, DEFAULT_M = 0.05, 5000, 125
 
 
 def count_roots(A: Floats) -> Count:
-    solution = solve(QuadricSystem.from_factors(A))
+    solution = solve(QuadricSystem.from_factors(A), method=repeated_method(len(A)))
     return Count(solution.n_real, solution.complete)
 
 
@@ -49,7 +50,7 @@ class Scorer:
     @property
     def largest_n(self) -> int:
         limits = {"kac_rice": kac_rice.MAX_ESTIMATE_N, "paper": paper.MAX_SCORE_N}
-        return limits.get(self.name, MAX_HOMOTOPY_N)
+        return limits.get(self.name, MAX_COUNTED_N)
 
     def __call__(self, A: Floats, seed: int) -> Score:
         if self.name == "exact":
@@ -65,7 +66,8 @@ class Scorer:
     def seconds(self, n: int) -> float:
         """The time of one score, scaled up from a short trial."""
         trial = replace(self, N=min(self.N, 20_000), M=min(self.M, 500))
-        trial_n = min(n, 12) if self.name == "exact" else n
+        is_traced = repeated_method(n) == "tracing"
+        trial_n = min(n, 17 if is_traced else 12) if self.name == "exact" else n
         A = sample_factors(trial_n, distribution="uniform")
         trial(A, 0)
         began = time.perf_counter()
@@ -73,8 +75,9 @@ class Scorer:
         elapsed = time.perf_counter() - began
         for size in {"N", "M"}.intersection(SETTINGS_USED[self.name]):
             elapsed *= getattr(self, size) / getattr(trial, size)
-        # The solver follows 2^(n−1) paths, and a step on each costs n³.
-        return elapsed * 2 ** (n - trial_n) * (n / trial_n) ** 3
+        # Homotopy follows 2^(n−1) paths, and tracing n·2^(n/2) arcs; a step on each costs n³.
+        growth = 2 ** ((n - trial_n) / 2) * n / trial_n if is_traced else 2 ** (n - trial_n)
+        return elapsed * growth * (n / trial_n) ** 3
 
     def _estimate(self, A: Floats, seed: int) -> Score:
         # The warning becomes a flaw, which the environment reports once and not at every step.

@@ -29,7 +29,7 @@ Bounder = Callable[[Complexes], tuple[NDArray, Floats]]
 class Boxes(NamedTuple):
     """Each root is within its radius of its centre, in every complex coordinate."""
 
-    centres: Complexes
+    centres: NDArray
     radii: Floats  # inf where nothing was proved
     is_real: NDArray  # a proved root that is not real is proved not to be
 

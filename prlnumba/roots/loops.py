@@ -225,5 +225,5 @@ def _fresh(rows: Floats, origins: NDArray, curves: NDArray, levels: NDArray | in
     states = np.zeros((len(rows), kernel.STATE_SIZE))
     states[:, SENSE], states[:, SIDE] = 1 - 2 * (origins % 2), origins < 0
     states[:, WANTED] = _FIRST_STEP * np.where(levels, 0.1, 1)
-    columns = (np.asarray(each, np.int64) for each in np.broadcast_arrays(origins, curves, levels))
-    return Arcs(rows, states, *columns, np.zeros(len(rows)))
+    origins, curves, levels = np.array(np.broadcast_arrays(origins, curves, levels), np.int64)
+    return Arcs(rows, states, origins, curves, levels, np.zeros(len(rows)))

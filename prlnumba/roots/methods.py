@@ -10,8 +10,14 @@ DEFAULT_BUDGET = 600.0
 # Homotopy is affordable up to this many paths: about a minute for a grid, and less for a system.
 AUTO_PATHS = 200_000
 # Evaluations and searches solve hundreds of systems, and so turn to tracing sooner.
-REPEATED_PATHS = 2**15
+MAX_REPEATED_N, MAX_REPEATED_GRID_PATHS = 16, 10_000
+# Past these, one traced count takes minutes.
+MAX_COUNTED_N, MAX_COUNTED_BUSES = 30, 60
 _PATHS_PER_SECOND = 2000
+
+
+def repeated_method(n: int) -> str:
+    return "homotopy" if n <= MAX_REPEATED_N else "tracing"
 
 
 def checked_limits(method: object, budget: object) -> tuple[int, float]:

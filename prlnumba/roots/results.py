@@ -25,8 +25,9 @@ class Verdict:
 
 
 def system_result(system: QuadricSystem, found: Solutions) -> dict[str, Any]:
-    certificate = certify(system, found)
+    certificate = certificate_of(system, found)
     roots = {"solutions": found.real.tolist(), "multiplicity": found.multiplicity.tolist()}
+    roots["not_isolated"] = found._real_on_curves().tolist()
     return (
         claims(found, certificate)
         | roots
@@ -36,17 +37,36 @@ def system_result(system: QuadricSystem, found: Solutions) -> dict[str, Any]:
 
 
 def claims(found: Solutions, certificate: Certificate) -> dict[str, Any]:
-    return stamp("result", RESULT_VERSION) | {
-        "n_real": found.n_real,
-        "complete": found.complete,
-        "n_proved": certificate.n_real,
-        "exact": certificate.exact and certificate.n_real == found.n_real,
-        "n_complex": found.n_complex,
-        "reason": found.reason,
-        "method": found.method,
-        "seed": found.seed,
-        "paths": found.path_counts,
-    }
+    return (
+        stamp("result", RESULT_VERSION)
+        | {
+            "n_real": found.n_real,
+            "complete": found.complete,
+            "n_proved": certificate.n_real,
+            "exact": certificate.exact and certificate.n_real == found.n_real,
+            "n_complex": found.n_complex,
+            "reason": found.reason,
+            "method": found.method,
+            "seed": found.seed,
+            "paths": found.path_counts,
+        }
+        | _effort(found)
+    )
+
+
+def _effort(found: Solutions) -> dict[str, Any]:
+    if found.method != "tracing":
+        return {}
+    arcs, counts = found.growth.T.tolist()
+    return {"settled": found.settled, "growth": {"arcs": arcs, "n_real": counts}}
+
+
+def certificate_of(system: QuadricSystem, found: Solutions) -> Certificate:
+    """Tracing has proved its roots already, and claims no more than those."""
+    if found.method != "tracing":
+        return certify(system, found)
+    proved = np.ones(found.n_real, bool)
+    return Certificate(found.n_real, False, found.n_real, proved, proved)
 
 
 def witnesses(found: Solutions, certificate: Certificate) -> dict[str, Any]:
@@ -62,7 +82,13 @@ def verify_system_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
     others = stored_nonreal(path, fields, system.n)
     points = np.concatenate([real, -others, others])
     certificate = certify(system, points, search=False, tolerance=STORED_TOLERANCE)
-    return judge(path, fields, len(real), certificate, lambda: solve(system, progress=True))
+    return judge(
+        path,
+        fields,
+        len(real),
+        certificate,
+        lambda: solve(system, method="homotopy", progress=True),
+    )
 
 
 def judge(

@@ -24,7 +24,7 @@ class Solutions:
 
     real: Floats = field(repr=False)  # (n_real, n), each distinct root once
     multiplicity: NDArray = field(repr=False)  # of each real root
-    complex: Complexes = field(repr=False)  # (n_complex, n): the regular roots, real ones too
+    complex: NDArray = field(repr=False)  # (n_complex, n): the regular roots, real ones too
     not_isolated: Complexes = field(repr=False)  # some points on curves of roots
     path_status: NDArray = field(repr=False)  # a name for each path; one path gives a pair ±x
     complete: bool
@@ -46,6 +46,9 @@ class Solutions:
     @property
     def path_counts(self) -> dict[str, int]:
         return dict(Counter(self.path_status.tolist()))
+
+    def _real_on_curves(self) -> Floats:
+        return self.not_isolated[~self.not_isolated.imag.any(axis=1)].real
 
     def __repr__(self) -> str:
         reason = f", reason={self.reason!r}" * (not self.complete)

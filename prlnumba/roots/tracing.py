@@ -1,8 +1,8 @@
 """Real roots alone, by following curves from root to root until nothing new turns up."""
 
 import math
-import threading
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from prlnumba.roots.loops import Loops
 from prlnumba.roots.proved import UNPROVED, ProvedRoots, twins
 from prlnumba.roots.singular import nearly_roots, roots_near
 from prlnumba.roots.solutions import Solutions
-from prlnumba.systems.checkpoints import Checkpoint, State
+from prlnumba.systems.checkpoints import NO_CHECKPOINT, Checkpoint, State
 from prlnumba.systems.checks import Complexes, Floats
 from prlnumba.systems.progress import Interrupted, progress_bar
 from prlnumba.systems.quadrics import QuadricSystem
@@ -56,7 +56,6 @@ def trace(
     progress: bool,
 ) -> Solutions:
     """Stops by `deadline`, on the clock of time.monotonic, if it has not settled by then."""
-    check_traceable(system)
     settings = {} if checkpoint is None else {"system": system._digest(), "seed": seed}
     store = Checkpoint(checkpoint, "tracing", CHECKPOINT_VERSION, settings)
     with serial_blas():
@@ -65,7 +64,7 @@ def trace(
             # This shows at once whether the path can be written.
             store.save(search.state())
         with deferred_interrupt() as interrupt:
-            stop = search.run(deadline, store, interrupt)
+            stop = search.run(deadline, store, interrupt.is_set)
             found = search.solutions(stop)
     if interrupt.is_set():
         raise Interrupted(found)
@@ -78,8 +77,9 @@ class Tracing:
     def __init__(
         self, system: QuadricSystem, seed: int, *, progress: bool = False, keep_misses: bool = False
     ) -> None:
+        check_traceable(system)
         prover = Prover(system)
-        self._seed, self._progress, self._scaling = seed, progress, prover.scaling
+        self._seed, self._progress, self.scaling = seed, progress, prover.scaling
         # A network's operating point is two roots.
         self._shown = 1 if system._PAIRED else 2
         self._frame = Frame(system, prover.scaling)
@@ -90,7 +90,12 @@ class Tracing:
         empty = np.empty((0, system.n))
         self._points = {"suspect": empty, "singular": empty, "not_isolated": empty}
 
-    def run(self, deadline: float, store: Checkpoint, interrupt: threading.Event) -> str:
+    def run(
+        self,
+        deadline: float,
+        store: Checkpoint = NO_CHECKPOINT,
+        is_interrupted: Callable[[], bool] = bool,
+    ) -> str:
         """Returns the key of the reason why it stopped."""
         loops, last_round = self._loops, 0.0
         with progress_bar(
@@ -102,7 +107,7 @@ class Tracing:
                 bar.set_postfix(solutions=self._shown * len(self._roots), refresh=False)
                 bar.update(loops.followed - before)
                 last_round = max(time.monotonic() - began, last_round / 2)
-                if stop := self._stop(deadline - last_round, interrupt.is_set()):
+                if stop := self._stop(deadline - last_round, is_interrupted()):
                     break
                 if store.due():
                     store.save(self.state())
@@ -171,7 +176,7 @@ class Tracing:
     def solutions(self, stop: str) -> Solutions:
         frame, real = self._frame, self._roots.pairs()
         on_curves = frame.balanced(frame.sized(self._points["not_isolated"]))
-        on_curves = np.ldexp(on_curves, self._scaling.of_roots)
+        on_curves = np.ldexp(on_curves, self.scaling.of_roots)
         reason = _REASONS[stop]
         if len(on_curves):
             reason += "; there are also curves of solutions, which are not counted"

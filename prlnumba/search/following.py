@@ -4,10 +4,12 @@ import numpy as np
 
 from prlnumba.kernels.tracker import Control
 from prlnumba.network.equations import NetworkSystem, as_projective
-from prlnumba.network.operating import operating_points
+from prlnumba.network.operating import operating_points, repeated_grid_method
 from prlnumba.network.topology import Topology
 from prlnumba.roots.ends import Status
 from prlnumba.roots.homotopy import EXTENDED_CHECK, LEVELS, Homotopy
+from prlnumba.roots.methods import repeated_method
+from prlnumba.roots.near_real import trace_with_near_real
 from prlnumba.roots.projective import ProjectiveSystem, Scaling
 from prlnumba.roots.solutions import Solutions, solutions_from
 from prlnumba.roots.solver import solve
@@ -26,7 +28,10 @@ _OUTGROWN = 1e6
 
 
 class RootFollower:
-    """Its counts are complete by the same test as a fresh solve's, to which it falls back."""
+    """Its counts are complete by the same test as a fresh solve's, to which it falls back.
+
+    A system that is too large for homotopy is traced afresh each time, which gives a lower bound.
+    """
 
     LASTING = ("_known",)
 
@@ -65,10 +70,12 @@ class RootFollower:
     def solve_afresh(self, system: QuadricSystem) -> Solutions:
         self.fresh_solves += 1
         self._known = None
-        if isinstance(system, NetworkSystem):
-            found = operating_points(system.network, seed=self.seed).roots
-        else:
-            found = solve(system, seed=self.seed)
+        grid = system.network if isinstance(system, NetworkSystem) else None
+        if (repeated_grid_method(grid) if grid else repeated_method(system.n)) == "tracing":
+            return trace_with_near_real(system, self.seed)
+        found = (
+            operating_points(grid, seed=self.seed).roots if grid else solve(system, seed=self.seed)
+        )
         paths = len(found.path_status)
         if found.complete and found.n_complex == 2 * paths:
             target = (

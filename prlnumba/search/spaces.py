@@ -1,5 +1,6 @@
 """The boxes that a climber moves in: a system's factors, its forms, or a network's parameters."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
@@ -9,18 +10,17 @@ import numpy as np
 
 from prlnumba.network.equations import NetworkSystem
 from prlnumba.network.model import Network
-from prlnumba.network.operating import checked_topology
 from prlnumba.network.parameters import NetworkParameters
-from prlnumba.network.topology import generic_root_count
+from prlnumba.network.topology import Topology, generic_root_count
+from prlnumba.roots.methods import AUTO_PATHS
 from prlnumba.roots.solutions import Solutions
 from prlnumba.search.symmetry import branch_orbits
 from prlnumba.search.walls import DenseWalls, Walls, find_walls
 from prlnumba.systems.checks import Floats, check_integer
 from prlnumba.systems.quadrics import QuadricSystem
 
-# The walls' gradients take about 16 n² bytes for each path.
-MAX_CLIMB_N = 18
-MAX_CLIMB_PATHS = 2 ** (MAX_CLIMB_N - 1)
+# The walls' gradients take about 16 n² bytes for each root that is real or nearly so.
+MAX_CLIMB_N, MAX_CLIMB_BUSES = 22, 40
 
 
 class Space(ABC):
@@ -91,9 +91,12 @@ class NetworkSpace(Space):
 
     def __init__(self, parameters: NetworkParameters) -> None:
         network = parameters.network
-        self.bound = generic_root_count(checked_topology(network)) or 0
-        check_integer(
-            f"{network.name}: the number of complex roots", self.bound, 1, MAX_CLIMB_PATHS
+        buses = check_integer(
+            f"{network.name}: the number of buses", network.n_buses, 2, MAX_CLIMB_BUSES
+        )
+        # No graph has more roots than the complete one.
+        self.bound = generic_root_count(Topology.of(network), AUTO_PATHS) or math.comb(
+            2 * buses - 2, buses - 1
         )
         self.parameters = parameters
         self.start, self.low, self.high = parameters.own, parameters.low, parameters.high
