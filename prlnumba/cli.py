@@ -225,9 +225,7 @@ def _listed(points: "OperatingPoints", options: argparse.Namespace) -> tuple[Any
         normal = normal_point(points.network, points.voltages)
         rows = points.index_one(options.index_one, limit=most - 1, progress=True)
         is_cut, rows = len(rows) == most - 1, rows[rows != normal]
-        which = (
-            f"the {len(rows):,} nearest" if is_cut else f"all {len(rows):,} found"
-        )
+        which = f"the {len(rows):,} nearest" if is_cut else f"all {len(rows):,} found"
         chosen_as = (
             f"the normal point and then {which} of {options.index_one} index 1, nearest first,"
         )

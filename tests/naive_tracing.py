@@ -74,7 +74,9 @@ def trace_arc(jacobian, c, d, root, sense, pace, step):
             if bend < pace.turn and min(a1, a0 + s0 / 2, a1 - s1 * step / 2) >= 0:
                 gap, earlier, last = x - y, t, np.linalg.norm(x - y) * (1 + bend / 12)
                 x, t, a0, slope = y, way * tangent, a1, s1
-                growth = min((pace.aim * step / error) ** 0.25, (0.4 * pace.turn / abs(bend)) ** 0.5)
+                growth = min(
+                    (pace.aim * step / error) ** 0.25, (0.4 * pace.turn / abs(bend)) ** 0.5
+                )
                 step = min(step * min(max(growth, 0.4), 2.5), pace.longest)
                 continue
             if bend < pace.turn and max(a1, s0, s1) < 0:

@@ -25,7 +25,7 @@ class Visit(NamedTuple):
     point: Floats
     n_real: int
     complete: bool
-    margin: float  # how far the nearest wall is
+    margin: float  # how far the nearest wall is, or 0 if the walls are not known
 
     @property
     def merit(self) -> tuple[bool, int, float]:
@@ -112,7 +112,8 @@ class OpenClimb(Climb):
             self._best = visit
         self._stalled = 0 if visit.n_real > self._peak else self._stalled + 1
         self._peak = max(self._peak, visit.n_real)
-        is_promising = visit.complete and self._peak >= _NEAR_BEST * Visit(*self._best).n_real > 0
+        is_reliable = visit.complete or visit.margin > 0
+        is_promising = is_reliable and self._peak >= _NEAR_BEST * Visit(*self._best).n_real > 0
         return self._stalled >= (_LONG_PATIENCE if is_promising else _PATIENCE)
 
     def _restart(self) -> None:
@@ -145,7 +146,7 @@ def _survey(
 ) -> tuple[Visit, Walls | DenseWalls | None]:
     """The visit, and its walls if they can be steered by."""
     blind = Visit(point, space.count(found), found.complete, 0.0)
-    if not found.complete:
+    if not (found.complete or found.settled):
         return blind, None
     with np.errstate(all="ignore"):
         try:

@@ -91,7 +91,7 @@ def test_ctrl_c_stores_the_best_record_so_far(run, tmp_path, monkeypatch):
         (["env=network", "env.case=nowhere"], "env.case: nowhere"),
         (["env=network", "env.case=case30"], "limit"),
         (["env=network", "env.susceptances=[2,1]"], "env.susceptances must be"),
-        (["agent=climb", "env.n=19"], "limit of 18"),
+        (["agent=climb", "env.n=23"], "limit of 22"),
         (["experiment=records", "experiment.cases=[cycle5,case30]"], "experiment.cases[1]"),
         (["experiment=records", "experiment.cases=[cycle5,Cycle5]"], "twice"),
         (["experiment=records", "experiment.steps=0"], "experiment.steps"),

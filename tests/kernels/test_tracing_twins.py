@@ -40,7 +40,11 @@ def test_a_plan_solves_as_lapack_does_whatever_the_sparsity(n, density, seed):
     rng = np.random.default_rng(seed)
     pairs = np.arange(n) // 2
     kept = (rng.random((n, n)) < density**2) | (pairs[:, None] == pairs)
-    T, x, sides = rng.normal(size=(n, n, n)) * kept[..., None], rng.normal(size=n), rng.random((n, 2))
+    T, x, sides = (
+        rng.normal(size=(n, n, n)) * kept[..., None],
+        rng.normal(size=n),
+        rng.random((n, 2)),
+    )
     solved = sides.copy()
     sign = solve_by_plan(elimination_plan(T), x, solved)
     assert solved == pytest.approx(np.linalg.solve(T @ x, sides), rel=1e-6, abs=1e-8)
@@ -71,14 +75,19 @@ def test_arcs_end_where_the_twin_s_do_and_can_be_walked_back(subject):
         real = prlnumba.solve(system).real
     rng = np.random.default_rng(0)
     roots = unit_rows(real[rng.integers(len(real), size=20)])
-    directions, senses = np.eye(system.n)[rng.integers(system.n - 1, size=20)], rng.choice([-1, 1], 20)
+    directions, senses = (
+        np.eye(system.n)[rng.integers(system.n - 1, size=20)],
+        rng.choice([-1, 1], 20),
+    )
     stops, ends, senses_there = traced(system, roots, directions, senses, _BRISK)
     assert (stops == arcs.ROOT).all()
     jacobian = Jacobian(system.Q)
     for root, d, sense, end in zip(roots, directions, senses, ends, strict=True):
         stop, point = trace_arc(jacobian, system.c, d, root, sense, _CAREFUL, 0.01)
         assert stop == arcs.ROOT and point == pytest.approx(end, abs=1e-9)
-    assert traced(system, ends, directions, -senses_there, _BRISK)[1] == pytest.approx(roots, abs=1e-9)
+    assert traced(system, ends, directions, -senses_there, _BRISK)[1] == pytest.approx(
+        roots, abs=1e-9
+    )
 
 
 def test_the_sparse_bounds_are_the_dense_ones():

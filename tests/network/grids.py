@@ -92,3 +92,9 @@ def pypower_solution(case: dict, tolerance: float = 1e-11) -> np.ndarray | None:
         result, converged = runpf(_as_pypower(case), options)
     bus = result["bus"][result["bus"][:, 1] != 4]
     return bus[:, 7] * np.exp(1j * np.radians(bus[:, 8])) if converged else None
+
+
+def shuffled(case: dict, seed: int) -> dict:
+    """The same grid, with the rows of its tables in another order."""
+    rng = np.random.default_rng(seed)
+    return case | {name: rng.permutation(case[name]) for name in ("bus", "gen", "branch")}

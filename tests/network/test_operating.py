@@ -128,7 +128,7 @@ def test_a_grid_past_the_limit_is_refused(name):
     with pytest.raises(
         ValueError, match=f"{name}: .* limit for homotopy of 1,000,000 complex roots"
     ):
-        operating_points(name)
+        operating_points(name, method="homotopy")
 
 
 def test_generic_roots_are_reused_for_new_parameters(monkeypatch):

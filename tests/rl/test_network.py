@@ -92,7 +92,7 @@ def test_a_step_to_a_network_with_no_ellipsoid_form_is_marked(monkeypatch):
     ("settings", "message"),
     [
         ({"case": "nowhere"}, "no such file"),
-        ({"case": "case30", "reward": "exact"}, "limit"),
+        ({"case": "case118", "reward": "exact"}, "number of buses"),
         ({"case": "case300"}, "number of buses"),
         ({"susceptances": (1, 1)}, "susceptances must be two bounds"),
         ({"injections": True}, "injections must be two bounds"),

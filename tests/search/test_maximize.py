@@ -139,7 +139,7 @@ def test_restarts_use_only_true_symmetries():
     [
         (np.ones((2, 3, 3)), {}, "start must have shape"),
         (np.full((2, 2, 2), np.nan), {}, "NaN"),
-        (np.ones((19, 19, 19)), {}, "limit of 18"),
+        (np.ones((23, 23, 23)), {}, "limit of 22"),
         ("cycle5", {}, "use load_network"),
         (QuadricSystem(np.ones((2, 2, 2)), [0, 0]), {}, "c = 0"),
         (uniform(2), {"steps": -1}, "steps"),
@@ -150,7 +150,7 @@ def test_restarts_use_only_true_symmetries():
         (uniform(2), {"injections": (-1, 1)}, "only to a start that is a Network"),
         (load_network("cycle4"), {"susceptances": (2, 3)}, "is outside"),
         (load_network("cycle4"), {"injections": (1, -1)}, "low < high"),
-        (load_network("case30"), {}, "limit"),
+        (load_network("case57"), {}, "limit"),
     ],
 )
 def test_bad_input_is_refused(start, settings, message):
