@@ -21,6 +21,7 @@ hydra:
   sweep:
     # In full, as a launcher's workers may start in another folder.
     dir: ${hydra.runtime.cwd}/multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  output_subdir: null  # the job writes .hydra/ itself, so that a kill cannot cut a file short
   job:
     name: run
     chdir: false

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -24,6 +25,7 @@ MAX_EVAL_RUNS = MAX_EVAL_STEPS = 10_000
 MAX_EVAL_ENTRIES = 2**25
 MAX_THRESHOLDS = 20
 MAX_LAYERS, MAX_WIDTH, MAX_BATCH = 8, 4096, 8192
+MAX_WEIGHTS = 2 * 10**8  # model.pt must stay within the limit on a file that is read
 MAX_BUFFER_BYTES = 2**33
 
 
@@ -101,6 +103,9 @@ class Td3Config(AgentConfig):
             check_integer("hidden: the number of layers", len(self.hidden), 1, MAX_LAYERS)
             for layer, width in enumerate(self.hidden):
                 check_integer(f"hidden[{layer}]", width, 1, MAX_WIDTH)
+            layers = pairwise([math.prod(env.shape), *self.hidden, math.prod(env.shape)])
+            weights = sum(inputs * outputs for inputs, outputs in layers)
+            check_integer("hidden: the actor's number of weights", weights, 1, MAX_WEIGHTS)
             check_positive("learning_rate", self.learning_rate, 1.0)
             check_integer("batch_size", self.batch_size, 2, MAX_BATCH)
             check_integer("learning_starts", self.learning_starts, 0)

@@ -12,6 +12,7 @@ from prlnumba import __version__
 from prlnumba.experiments.config import Config
 from prlnumba.report.page import read_results
 from prlnumba.systems.checkpoints import Checkpoint, OtherSettingsError, digest
+from prlnumba.systems.storage import NewerFormatError
 
 CHECKPOINTS = "run.checkpoint"
 VERSIONS = {"run": 1, "training": 1, "evaluation": 1, "batch": 1}
@@ -45,7 +46,7 @@ class RunFolder:
                     f"{self.path} holds an unfinished run of other settings ({error.changes}). "
                     f"Resume it with those, choose another folder, or delete {self._checkpoints}"
                 ) from None
-        if keep_finished and self._finished_as() not in (None, self.fingerprint):
+        if self._finished_as() not in (None, self.fingerprint) and keep_finished:
             raise ValueError(
                 f"{self.path} holds a finished job of other settings, which this sweep would "
                 "replace. Choose another hydra.sweep.dir, or delete that folder"
@@ -82,13 +83,8 @@ class RunFolder:
             self.end()
             if self.resumes:
                 self._marker.save({})
-        for place in (
-            self.path,
-            self._checkpoints,
-            self.path / "trajectories",
-            self.path / "records",
-        ):
-            for fragment in place.glob(".*.????????.partial"):
+        for place in ("", CHECKPOINTS, ".hydra", "trajectories", "records"):
+            for fragment in (self.path / place).glob(".*.????????.partial"):
                 fragment.unlink()
 
     def end(self) -> None:
@@ -100,6 +96,8 @@ class RunFolder:
     def _finished_as(self) -> str | None:
         try:
             results = read_results(self.path / "results.json")
+        except NewerFormatError:
+            raise
         except ValueError:
             return None
         return None if results.get("interrupted") else results.get("fingerprint")

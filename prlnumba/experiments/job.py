@@ -3,8 +3,10 @@
 import logging
 import shlex
 import warnings
+from contextlib import chdir
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
@@ -17,7 +19,7 @@ from prlnumba.experiments.refusals import explain
 from prlnumba.report.page import read_results, write_report
 from prlnumba.report.terminal import terminal_summary
 from prlnumba.systems.progress import is_interrupt
-from prlnumba.systems.storage import write_json
+from prlnumba.systems.storage import write_json, write_text
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +30,16 @@ def run_job(composed: DictConfig) -> None:
     # On a full disk, each line that the log cannot take would print a traceback.
     logging.raiseExceptions = False
     try:
-        config = checked_config(composed)
-        folder = RunFolder(Path(job.runtime.output_dir), config)
-        with folder.claimed():
-            if is_alone and Launch.resume and not folder.is_finished():
-                log.info("%s", Launch.resume)
-            _complete(config, folder, shlex.join([*PROGRAM, *job.overrides.task]))
+        # Paths in the settings are from where the command was given, not where a worker started.
+        with chdir(job.runtime.cwd if Path(job.runtime.cwd).is_dir() else "."):
+            config = checked_config(composed)
+            folder = RunFolder(Path(job.runtime.output_dir), config)
+            with folder.claimed():
+                folder.check()
+                if is_alone and Launch.resume and not folder.is_finished():
+                    log.info("%s", Launch.resume)
+                _keep_settings(folder.path / ".hydra", composed)
+                _complete(config, folder, shlex.join([*PROGRAM, *job.overrides.task]))
     except Exception as error:
         if is_interrupt(error):
             raise KeyboardInterrupt from error
@@ -41,6 +47,14 @@ def run_job(composed: DictConfig) -> None:
             # Hydra goes on with the sweep, and at its end raises only the first error.
             log.error("Job %s failed: %s", job.job.num, explain(error) or repr(error))
         raise
+
+
+def _keep_settings(folder: Path, composed: DictConfig) -> None:
+    """Hydra's own three files, which it would not write atomically."""
+    whole: Any = HydraConfig.instance().cfg
+    records = {"config": composed, "hydra": whole, "overrides": whole.hydra.overrides.task}
+    for name, record in records.items():
+        write_text(folder / f"{name}.yaml", OmegaConf.to_yaml(record))
 
 
 def _complete(config: Config, folder: RunFolder, command: str) -> None:

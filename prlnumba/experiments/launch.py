@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from omegaconf import DictConfig, open_dict
 
 from prlnumba.experiments.cores import plan_threads, use_threads
 from prlnumba.experiments.folders import RunFolder
@@ -32,7 +32,7 @@ class Launch(Callback):
         self._threads: int | None = None
 
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
-        # Before Hydra replaces its record of the settings in the folder.
+        # Before Hydra makes the folder, or adds to its log.
         with _stopping():
             folder = RunFolder(Path(config.hydra.run.dir), job_config(config))
             folder.check()
@@ -43,6 +43,8 @@ class Launch(Callback):
         with _stopping():
             jobs = check_sweep(config)
             self._threads = plan_threads(config.hydra.launcher, jobs)
+            if config.hydra.launcher._target_.endswith(".RayLauncher"):
+                _prepare_for_cluster(config)
         command = _same_command(config, "hydra.sweep.dir", Path(config.hydra.sweep.dir))
         Launch.resume = f"To resume: {command}"
         print(Launch.resume, flush=True)
@@ -62,6 +64,16 @@ def _stopping() -> Iterator[None]:
         yield
     except Exception as error:
         raise NotLaunched from error
+
+
+def _prepare_for_cluster(config: DictConfig) -> None:
+    """Hydra's Ray launcher, as it comes, suits only a cluster that it starts itself."""
+    # It would fill in a size, which Ray refuses from whoever joins a running cluster.
+    with open_dict(config.hydra.launcher.ray.init) as init:
+        init.setdefault("object_store_memory", None)
+    # Each job is composed again from the overrides, and its worker is in another folder.
+    overrides = config.hydra.overrides.hydra
+    overrides.append(f"hydra.sweep.dir={_as_value(Path(config.hydra.sweep.dir))}")
 
 
 def _same_command(config: DictConfig, key: str, folder: Path) -> str:

@@ -29,10 +29,11 @@ class EllipsoidsEnv(WalkEnv):
         N: int = DEFAULT_N,
         M: int = DEFAULT_M,
         clip: float | None = None,
+        render_mode: None = None,
     ) -> None:
         self.scorer = Scorer(reward, delta, N, M, clip)
         self.n = check_integer("n", n, 1, self.scorer.largest_n)
-        super().__init__((self.n,) * 3, L=L, cap=cap, change=change)
+        super().__init__((self.n,) * 3, L=L, cap=cap, change=change, render_mode=render_mode)
 
     def draw_start(self, rng: np.random.Generator) -> Floats:
         return sample_factors(self.n, distribution="uniform", seed=rng)

@@ -36,14 +36,14 @@ def learn(model: TD3, log: TrainingLog, callbacks: Sequence[BaseCallback] = ()) 
     # Stable-Baselines3 draws from global generators, which anything since may have used.
     model.set_random_seed(model.seed)
     with progress_bar("Training", log.timesteps, unit="step") as bar:
-        ours = [Recorder(log, bar), _Saver(model, log, bar)]
+        ours = [_Recorder(log, bar), _Saver(model, log, bar)]
         try:
             model.learn(log.timesteps, [*ours, *callbacks], log_interval=None)  # type: ignore[arg-type]
         finally:
             log.updates = model._n_updates
 
 
-class Recorder(BaseCallback):
+class _Recorder(BaseCallback):
     def __init__(self, log: TrainingLog, bar: tqdm) -> None:
         super().__init__()
         self._log, self._bar = log, bar

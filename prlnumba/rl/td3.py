@@ -9,7 +9,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from prlnumba.rl.learning import Recorder, learn  # noqa: F401
+from prlnumba.rl.learning import learn
 from prlnumba.rl.model import DenseActor
 from prlnumba.rl.policies import Policy, stepwise
 from prlnumba.rl.seeds import training_seed

@@ -54,7 +54,8 @@ class PairedTD3(TD3):
             return torch.cat(self.critic_target(observations, actions), dim=1).amin(1, keepdim=True)
 
         values = torch.cat(self._together(*(partial(next_values, rows) for rows in halves)))
-        targets = batch.rewards + (1 - batch.dones) * self.gamma * values
+        discounts = self.gamma if batch.discounts is None else batch.discounts
+        targets = batch.rewards + (1 - batch.dones) * discounts * values
         inputs = torch.cat([batch.observations, batch.actions], dim=1)
 
         def backpropagate(critic: nn.Module) -> float:

@@ -21,7 +21,7 @@ UNSCALABLE_REWARD = -100.0
 # What can be wrong with a score. Each is a key of `info`, and is warned of once.
 FLAWS = {
     "unscalable": f"the system has no normal form, so the reward is {UNSCALABLE_REWARD:g}",
-    "incomplete": "the solver could not account for every path, so the count is a lower bound",
+    "incomplete": "the count is a lower bound, as it was traced or a path was not accounted for",
     "few_samples": "a few samples carry the estimate, so it is noisy (raise N or delta)",
 }
 
@@ -48,7 +48,12 @@ class WalkEnv(gymnasium.Env[Observation, NDArray], ABC):
 
     LASTING: tuple[str, ...] = ("np_random",)  # what outlives an episode, for a checkpoint
 
-    def __init__(self, shape: tuple[int, ...], *, L: int, cap: float, change: bool) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], *, L: int, cap: float, change: bool, render_mode: None = None
+    ) -> None:
+        if render_mode is not None:
+            # On a TypeError, Stable-Baselines3 asks again without a mode.
+            raise TypeError(f"render_mode must be None, as nothing is drawn; got {render_mode!r}")
         self.L, self.cap = check_walk(L, cap)
         if not isinstance(change, bool | np.bool_):
             raise ValueError(f"change must be true or false, got {change!r}")

@@ -87,6 +87,10 @@ def read_json(path: PathLike) -> Any:
         raise ValueError(f"{path}: {error}") from error
 
 
+class NewerFormatError(ValueError):
+    """The file is not damaged, so it must not be replaced as if it were."""
+
+
 def stamp(kind: str, version: int) -> dict[str, Any]:
     """The two fields that open every stored file."""
     return {"format": f"prlnumba-{kind}", "format_version": version}
@@ -94,13 +98,16 @@ def stamp(kind: str, version: int) -> dict[str, Any]:
 
 def check_stamp(path: PathLike, fields: Mapping[str, Any], kind: str, newest: int) -> int:
     """The format version of a stored file, which must be of this kind and not too new."""
-    if str(fields.get("format")) != f"prlnumba-{kind}":
-        raise ValueError(f"{path}: is not a prlnumba-{kind} file (see its 'format' key)")
+    if (found := str(fields.get("format"))) != f"prlnumba-{kind}":
+        hint = (
+            f"it is a {found:.40} file" if found.startswith("prlnumba-") else "see its 'format' key"
+        )
+        raise ValueError(f"{path}: is not a prlnumba-{kind} file ({hint})")
     version = str(fields.get("format_version"))
     if not version.isdecimal() or int(version) < 1:
         raise ValueError(f"{path}: 'format_version' must be a whole number from 1, got {version}")
     if int(version) > newest:
-        raise ValueError(
+        raise NewerFormatError(
             f"{path}: has format version {version}, but this prlnumba reads up to {newest}; "
             "upgrade prlnumba"
         )

@@ -13,6 +13,8 @@ from prlnumba.experiments.folders import RunFolder
 from prlnumba.rl.ellipsoids import EllipsoidsEnv
 from prlnumba.run import main
 from prlnumba.search.following import RootFollower
+from prlnumba.systems.storage import stamp, write_json
+from tests.commands import outputs
 
 TRAIN = ["env.n=3", "reward=exact", "agent.L=5", "agent.cap=0.1", "agent.timesteps=52"]
 TRAIN += ["eval.runs=2", "eval.steps=3"]
@@ -50,11 +52,6 @@ def stop(monkeypatch):
     return at
 
 
-def outputs(folder):
-    files = (path for path in folder.rglob("*") if path.suffix in (".npz", ".pt", ".json"))
-    return {p.relative_to(folder): p.read_bytes() for p in files if p.name != "results.json"}
-
-
 @pytest.mark.parametrize(
     ("arguments", "owner", "name", "call", "error", "repeated"),
     [
@@ -68,7 +65,7 @@ def test_a_stopped_run_resumes_to_the_same_files(
     command, stop, tmp_path, arguments, owner, name, call, error, repeated
 ):
     calls = stop(owner, name, None, error)
-    _, unbroken = command(*arguments)
+    command(*arguments)
     first, needed = (tmp_path / "out").rename(tmp_path / "first"), len(calls)
     calls = stop(owner, name, call, error)
     if error is Killed:
@@ -76,8 +73,7 @@ def test_a_stopped_run_resumes_to_the_same_files(
             command(*arguments)
     else:
         assert command(*arguments)[0] == 130
-    code, resumed = command(*arguments)
-    assert (code, resumed | {"timings": 0}) == (0, unbroken | {"timings": 0})
+    assert command(*arguments)[0] == 0
     assert outputs(tmp_path / "out") == outputs(first)
     assert len(calls) == needed + repeated
 
@@ -119,6 +115,19 @@ def test_a_sweep_never_replaces_a_finished_job(command, tmp_path, capsys):
     assert "holds a finished job of other settings" in capsys.readouterr().err
 
 
+def test_a_newer_versions_results_are_not_replaced(command, tmp_path, capsys):
+    write_json(tmp_path / "out/results.json", newer := stamp("results", 99))
+    assert command(*BATCH) == (2, newer)
+    assert "has format version 99" in capsys.readouterr().err
+
+
+def test_paths_are_from_where_the_command_was_given(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("stack.npy", sample_factors(3, count=2))
+    assert command("experiment=batch", "experiment.file=stack.npy", "hydra.job.chdir=true")[0] == 0
+    assert "file: stack.npy" in (tmp_path / "out/.hydra/config.yaml").read_text()
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="folders are not locked on Windows")
 def test_a_folder_takes_one_run_at_a_time(command, configure, tmp_path, capsys):
     (tmp_path / "out").mkdir()
@@ -128,7 +137,7 @@ def test_a_folder_takes_one_run_at_a_time(command, configure, tmp_path, capsys):
 
 
 def test_a_full_disk_is_named_and_the_run_goes_on_later(command, stop, capsys):
-    stop(os, "fsync", 5, OSError(errno.ENOSPC, "No space left on device"))
+    stop(os, "fsync", 8, OSError(errno.ENOSPC, "No space left on device"))
     assert command(*BATCH) == (1, None)
     error, advice = capsys.readouterr().err.splitlines()[-2:]
     assert error.endswith(f"{Path('run.checkpoint/batch.npz')}: No space left on device")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as check_env_for_sb3
+from stable_baselines3.common.env_util import make_vec_env
 
 from prlnumba import UnscalableError, count_real, estimate_count, paper_reward
 from prlnumba.reward.kac_rice import FewSamplesWarning
@@ -24,6 +25,14 @@ def test_passes_both_checkers(settings):
         warnings.simplefilter("error", UserWarning)
         check_env(make(**settings))
         check_env_for_sb3(make(**settings))
+
+
+@pytest.mark.filterwarnings("ignore:.*render_mode")
+def test_it_takes_the_render_modes_that_libraries_pass():
+    assert make(n=2, render_mode=None).render_mode is None
+    assert make_vec_env("prlnumba/Ellipsoids-v0", 2, env_kwargs={"n": 2}).reset().shape == (2, 8)
+    both = gymnasium.make_vec("prlnumba.rl:prlnumba/Ellipsoids-v0", 2, n=2)
+    np.testing.assert_array_equal(both.reset(seed=3)[0][1], make(n=2).reset(seed=4)[0])
 
 
 def test_steps_are_capped_and_stay_in_the_box():

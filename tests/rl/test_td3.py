@@ -54,8 +54,9 @@ def test_learns_a_slope():
     assert (len(curves["critic_loss"]["step"]), len(curves["actor_loss"]["step"])) == (260, 130)
 
 
-def test_update_is_that_of_stable_baselines():
-    ours, theirs = trained(40)[0].model, trained(40)[0].model
+@pytest.mark.parametrize("n_steps", [1, 3])
+def test_update_is_that_of_stable_baselines(n_steps):
+    ours, theirs = (trained(40, n_steps=n_steps)[0].model for _ in range(2))
     before = weights(ours)
     ours.set_random_seed(1)
     with torch_workers() as ours.workers:
