@@ -4,6 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -35,7 +36,9 @@ _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 # Not 1.000, which may be a thousand.
 _WHOLE = re.compile(r"([-+]?[0-9]{1,18})([.,](0{1,2}|0{4,}))?")
 _SCIENTIFIC = re.compile(r"[0-9]\.[0-9]+[eE]\+[0-9]{2}")
-_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "#ref!", "#value!")
+# What a spreadsheet writes for a formula that failed.
+_ERRORS = ("#n/a", "#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!", "#spill!")
+_MISSING = ("", "na", "n/a", "nan", "null", "none", "-", *_ERRORS)
 
 
 class _Row(NamedTuple):
@@ -112,7 +115,8 @@ def _split(text: str, line: int, delimiter: str) -> list[str]:
 
 
 def _is_comment(text: str) -> bool:
-    return text.lstrip().startswith(("#", "%", "//"))
+    start = text.lstrip().lower()
+    return start.startswith(("#", "%", "//")) and not start.startswith(_ERRORS)
 
 
 def _without_comment(cell: str) -> str:
@@ -209,7 +213,9 @@ def _edge_rows(lines: Sequence[str], layout: _Layout, notes: Notes) -> list[_Row
         cells = _split(text, line, layout.delimiter)
         if _is_comment(text):
             # "#1,#2,0.5" may be an edge between buses named so.
-            commented += [line] if layout.delimiter != " " and _is_edge(cells) else []
+            is_row = max(layout.columns) < len(cells) <= width and cells[0].strip("#%/")
+            if is_row and _is_edge([cells[k] for k in layout.columns]):
+                commented.append(line)
             continue
         if line < layout.first_line or not cells or cells == layout.header:
             continue
@@ -305,11 +311,15 @@ def _check_repeats(
 def _check_spellings(first_line: dict[BusId, int]) -> None:
     spellings: dict[str, BusId] = {}
     for bus, line in first_line.items():
-        letters = unicodedata.normalize("NFKC", str(bus)).casefold()
+        letters = str(bus)
+        # One stray byte makes a UTF-8 file Latin-1, in which Zürich would also be ZÃ¼rich.
+        with suppress(UnicodeError):
+            letters = letters.encode("latin-1").decode()
+        letters = unicodedata.normalize("NFKC", letters).casefold()
         earlier = spellings.setdefault("".join(filter(str.isprintable, letters)), bus)
         if earlier != bus:
             raise _LineError(
                 line,
-                f"{bus!a} and {earlier!a} differ only in letter case or in ways that do not show; "
-                "spell each bus one way",
+                f"{bus!a} and {earlier!a} differ only in letter case, in encoding or in ways that "
+                "do not show; spell each bus one way",
             )

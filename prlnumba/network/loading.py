@@ -16,6 +16,8 @@ from prlnumba.network.named import KNOWN_NAMES, named_network
 from prlnumba.network.notes import Notes
 from prlnumba.network.pandapower_net import net_from_json, network_from_pandapower
 from prlnumba.network.tables import network_from_tables
+from prlnumba.systems.files import SUFFIXES, is_system, load_system, system_from_fields, system_part
+from prlnumba.systems.quadrics import QuadricSystem
 from prlnumba.systems.storage import read_json
 
 
@@ -27,9 +29,28 @@ def load_network(source: object) -> Network:
     not is named in `.notes`, and in a warning too if it could change the equations.
     """
     notes = Notes()
-    network = _load(source, notes)
+    return _announced(_load(source, notes), notes)
+
+
+def load_system_or_network(source: str, index: int | None = None) -> QuadricSystem | Network:
+    """Whichever a command's FILE holds. `index` picks one from a stack of systems."""
+    path = Path(source)
+    is_json = path.suffix.lower() == ".json"
+    if not is_json and path.suffix.lower() in SUFFIXES:
+        return load_system(source, index=index)
+    if is_json and is_system(stored := read_json(path)):
+        return system_from_fields(source, system_part(source, stored), index)
+    if index is not None:
+        raise ValueError("--index applies only to a stack of systems")
+    if not is_json:
+        return load_network(source)
+    notes = Notes()
+    return _announced(_from_mapping(stored, path.stem, source, notes), notes)
+
+
+def _announced(network: Network, notes: Notes) -> Network:
     for text in notes.warnings:
-        warnings.warn(f"{network.name}: {text}", stacklevel=2)
+        warnings.warn(f"{network.name}: {text}", stacklevel=3)
     return network
 
 

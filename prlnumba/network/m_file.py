@@ -11,7 +11,7 @@ from prlnumba.network.matlab_expressions import (
     Unsupported,
 )
 from prlnumba.network.matlab_tokens import MatlabError, Tokens
-from prlnumba.network.model import Network
+from prlnumba.network.model import Network, check_size
 from prlnumba.network.notes import Notes
 from prlnumba.network.tables import MAX_CASE_BYTES, network_from_tables
 from prlnumba.systems.storage import read_text
@@ -191,6 +191,12 @@ class _Script:
             raise Unsupported(line, f"{'.'.join(target)[:40]} is set a second time")
         if isinstance(value, Columns):
             raise Unsupported(line, "columns are copied out of their table")
+        if name == "bus" and isinstance(value, Matrix):
+            # Said now, or the user would first mend whatever else the file holds, in vain.
+            try:
+                check_size(len(value.values))
+            except ValueError as error:
+                raise MatlabError(line, str(error)) from None
         struct[name] = value
 
     def _rescale(self, target: list[str], line: int) -> None:

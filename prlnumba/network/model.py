@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from prlnumba.systems.checks import Complexes, Floats, as_numbers, check_positive, check_reals
+from prlnumba.systems.quadrics import as_balls
 from prlnumba.systems.storage import check_stamp, stamp
 
 BusId = int | str
@@ -19,7 +20,7 @@ Part = Literal["bus", "generator", "branch"]
 PQ, PV, SLACK = 1, 2, 3
 
 MAX_BUSES = 5_000
-MAX_BRANCHES = 50_000
+MAX_BRANCHES = MAX_GENERATORS = 50_000
 # Within this bound and its inverse, no product in the equations overflows.
 MAX_MAGNITUDE = 1e30
 
@@ -241,11 +242,14 @@ def listed(items: Sequence[object], most: int = 8) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def check_size(buses: int, branches: int) -> None:
-    if buses > MAX_BUSES:
-        raise ValueError(f"{buses:,} buses are past the limit of {MAX_BUSES:,}")
-    if branches > MAX_BRANCHES:
-        raise ValueError(f"{branches:,} branches are past the limit of {MAX_BRANCHES:,}")
+def check_size(buses: int = 0, branches: int = 0, generators: int = 0) -> None:
+    for count, things, limit in (
+        (buses, "buses", MAX_BUSES),
+        (branches, "branches", MAX_BRANCHES),
+        (generators, "generators", MAX_GENERATORS),
+    ):
+        if count > limit:
+            raise ValueError(f"{count:,} {things} are past the limit of {limit:,}")
 
 
 def _complexes(values: Floats) -> Complexes:
@@ -253,9 +257,7 @@ def _complexes(values: Floats) -> Complexes:
 
 
 def _balls(values: Floats) -> NDArray[np.object_]:
-    from flint import acb
-
-    return np.array([acb(value) for value in values.tolist()], dtype=object)
+    return as_balls(_complexes(values))
 
 
 def _ball_phasors(degrees: Floats) -> NDArray[np.object_]:
@@ -271,6 +273,8 @@ def _vector(name: str, values: ArrayLike, length: int) -> Floats:
 
 def _frozen_fields(network: Network) -> dict[str, Any]:
     """Private, read-only copies of the fields, of the right types and lengths."""
+    if isinstance(network.bus_ids, list | tuple):
+        check_size(network.n_buses)
     if not isinstance(network.name, str):
         raise ValueError("name must be text")
     if not _holds_only(network.notes, str):
@@ -294,7 +298,7 @@ def _frozen_fields(network: Network) -> dict[str, Any]:
                 raise ValueError(f"{name} must hold {kind} numbers")
             frozen[name] = array.astype(np.int64 if name in _WHOLE else np.float64)
             frozen[name].flags.writeable = False
-    check_size(lengths["bus"], lengths["branch"])
+    check_size(branches=lengths["branch"], generators=lengths["generator"])
     for name in ("gen_bus", "from_bus", "to_bus"):
         if ((frozen[name] < 0) | (frozen[name] >= network.n_buses)).any():
             raise ValueError(f"{name} must hold positions from 0 to {network.n_buses - 1}")

@@ -26,6 +26,7 @@ _REFUSED = frozenset(
     "dcline line_dc svc ssc tcsc vsc vsc_stacked vsc_bipolar b2b_vsc source_dc load_dc".split()
 )
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+_SWITCHES = ("in_service", "closed", "slack")
 _SOLVER_OPTIONS = frozenset(
     "algorithm init init_vm_pu init_va_degree max_iteration tolerance_mva numba lightsim2grid "
     "trafo_loading enforce_q_lims check_connectivity voltage_depend_loads".split()
@@ -99,8 +100,18 @@ def _frame(stored: Mapping[str, Any]) -> Any:
         return pandas.DataFrame(table)
     frame = pandas.DataFrame(table["data"], table["index"], table["columns"], dtype=object)
     types = stored.get("dtype", {})
+    for key in frame:
+        # The cast would read "false" as true, null as false and bus 1.5 as bus 1.
+        if types.get(key) == "bool" and key in _SWITCHES and not frame[key].isin((0, 1)).all():
+            raise ValueError(f"the column {key} holds something other than true and false")
+        if key in (*_BUS_COLUMNS, "element") and any(_is_fraction(cell) for cell in frame[key]):
+            raise ValueError(f"the column {key} holds a number that is not whole")
     frame = frame.astype({key: types[key] for key in frame if types.get(key) in _FRAME_TYPES})
     return frame.set_axis(frame.index.astype(np.int64)) if frame.empty else frame
+
+
+def _is_fraction(cell: object) -> bool:
+    return isinstance(cell, float) and not cell.is_integer()
 
 
 def _in_service(table: Any) -> Any:

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.network.model import (
-    MAX_BRANCHES,
     PQ,
     PV,
     SLACK,
@@ -43,10 +42,11 @@ _INERT = frozenset(
     "a l u n h cw fparm z0 zl zu order et success iterations f x mu var lin nln nle nli cost qdc "
     "om raw internal".split()
 )
-# Fields of MATPOWER's three-phase model and of pandapower's export, which the tables depend on.
+# Fields of MATPOWER's three-phase and load models and of pandapower's export, without which the
+# tables describe another grid.
 _REFUSED = frozenset(
     "bus3p buslink line3p xfmr3p shunt3p load3p gen3p branch_g branch_g_asym branch_b_asym "
-    "branch_r_asym branch_x_asym svc tcsc ssc vsc".split()
+    "branch_r_asym branch_x_asym svc tcsc ssc vsc sys_wide_zip_loads".split()
 )
 
 
@@ -103,10 +103,10 @@ def network_from_tables(
     `lines` gives each table's line numbers, and `labels` replaces the bus numbers row by row.
     """
     fields = _fields(case, source)
+    _note_other_fields(fields, source, notes)
     bus, gen, branch = (
         _table(table, fields[table], source, (lines or {}).get(table)) for table in _COLUMNS
     )
-    _note_other_fields(fields, source, notes)
     _check_bus_table(bus)
     ids = list(labels) if labels is not None else [int(number) for number in bus["bus_i"]]
     bus, gen, branch = _in_service(bus, gen, branch, ids, notes)
@@ -205,21 +205,16 @@ def _table(name: str, rows: Any, source: str, lines: Sequence[int] | None) -> _T
     elif rows and isinstance(rows[0], Real):
         rows = [rows]  # MATLAB's jsonencode flattens a table of one row.
     try:
-        check_size(len(rows) if name == "bus" else 0, len(rows) if name == "branch" else 0)
+        check_size(*(len(rows) * (name == table) for table in ("bus", "branch", "gen")))
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None
-    if len(rows) > MAX_BRANCHES:
-        raise ValueError(
-            f"{source}: {len(rows):,} generators are past the limit of {MAX_BRANCHES:,}"
-        )
     if not len(rows):
         raise ValueError(f"{source}: the {name} table is empty")
 
     needed = len(_COLUMNS[name])
     table = _Table(name, np.empty((len(rows), needed)), np.arange(len(rows)), source, lines)
     for index, row in enumerate(rows):
-        row = row.tolist() if isinstance(row, np.ndarray) else row
-        if not isinstance(row, list | tuple):
+        if not (isinstance(row, list | tuple) or (isinstance(row, np.ndarray) and row.ndim == 1)):
             raise table.error(index, f"each row of the {name} table must be a list of numbers")
         if not needed <= len(row) <= _MAX_COLUMNS:
             raise table.error(
@@ -230,7 +225,8 @@ def _table(name: str, rows: Any, source: str, lines: Sequence[int] | None) -> _T
         if len(row) != len(rows[0]):
             raise table.error(index, f"has {len(row)} columns, but the first row {len(rows[0])}")
         try:
-            table.values[index] = [_number(cell) for cell in row[:needed]]
+            cells = row[:needed].tolist() if isinstance(row, np.ndarray) else row[:needed]
+            table.values[index] = [_number(cell) for cell in cells]
         except ValueError as error:
             raise table.error(index, str(error)) from None
     return table

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from itertools import chain
 from numbers import Integral, Real
 
 import numpy as np
@@ -11,6 +12,7 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 MAX_N = 400
+_MOST_AXES = 64
 
 
 def check_integer(name: str, value: object, low: int, high: int | None = None) -> int:
@@ -47,9 +49,12 @@ def check_seed(seed: object) -> int:
 
 def as_numbers(name: str, values: ArrayLike) -> NDArray:
     """`values` as an array of real or complex numbers, without a copy where it is one."""
+    if _holds_text(values):
+        raise ValueError(f"{name} must hold numbers only")
     try:
         array = np.asarray(values)
-        if array.dtype == object and all(isinstance(item, Real) for item in array.flat):
+        kinds = set(map(type, array.flat)) if array.dtype == object else set()
+        if array.dtype == object and all(issubclass(kind, Real) for kind in kinds):
             array = array.astype(np.float64)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
@@ -58,9 +63,20 @@ def as_numbers(name: str, values: ArrayLike) -> NDArray:
     return array
 
 
+def _holds_text(values: object) -> bool:
+    """Asked of nested lists first, as NumPy would give every entry the longest text's room."""
+    level = [values]
+    for _ in range(_MOST_AXES + 1):
+        kinds = set(map(type, level))
+        if kinds != {list}:
+            return str in kinds
+        level = list(chain.from_iterable(level))  # type: ignore[arg-type]
+    return False
+
+
 def check_finite(name: str, array: NDArray) -> None:
     if not np.isfinite(array).all():
-        where = np.argwhere(~np.isfinite(array))[0]
+        where = np.array(np.unravel_index(np.isfinite(array).argmin(), array.shape), int)
         kind = "NaN" if np.isnan(array[tuple(where)]) else "infinite"
         raise ValueError(f"{name}{where.tolist()} is {kind}; every entry must be finite")
 
@@ -69,8 +85,11 @@ def check_reals(name: str, values: ArrayLike) -> Floats:
     array = as_numbers(name, values)
     if array.dtype.kind == "c":
         raise ValueError(f"{name} must be real, but holds complex numbers")
+    # Checked as doubles, since a long double may overflow on the way.
+    with np.errstate(over="ignore"):
+        array = np.asarray(array, dtype=np.float64, order="C")
     check_finite(name, array)
-    return np.asarray(array, dtype=np.float64, order="C")
+    return array
 
 
 def check_cube(name: str, values: ArrayLike) -> Floats:

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ from prlnumba.systems.storage import (
 
 SYSTEM_VERSION = TRAJECTORIES_VERSION = RESULT_VERSION = 1
 SUFFIXES = (".npy", ".npz", ".json")
+# A larger system could make a file that is too large to read back.
+MAX_JSON_N = 200
 
 _KEYS = ("A", "Q", "c")
 _HARMLESS_KEYS = (
@@ -106,7 +109,11 @@ def _read_fields(path: PathLike) -> Any:
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise ValueError(f"{path}: a system file must end in {', '.join(SUFFIXES)}")
-    fields: Any = read_json(path) if suffix == ".json" else read_arrays(path)
+    return system_part(path, read_json(path) if suffix == ".json" else read_arrays(path))
+
+
+def system_part(path: PathLike, fields: Any) -> Any:
+    """Of all that a file holds, the fields of its system, once its version is checked."""
     if isinstance(fields, list):
         fields = {None: fields}
     if not isinstance(fields, dict):
@@ -116,6 +123,9 @@ def _read_fields(path: PathLike) -> Any:
         fields = fields.get("system")
     elif str(fields.get("format")) == "prlnumba-trajectories":
         check_stamp(path, fields, "trajectories", TRAJECTORIES_VERSION)
+        # Runs × steps × parameters could happen to be a cube.
+        if isinstance(fields.get("A"), np.ndarray) and fields["A"].ndim == 3:
+            raise ValueError(f"{path}: holds a network's parameters, not systems of quadrics")
     elif str(fields.get("format")) == "prlnumba-system" or "format_version" in fields:
         check_stamp(path, fields, "system", SYSTEM_VERSION)
     return fields
@@ -126,16 +136,25 @@ def holds_system(path: PathLike) -> bool:
     suffix = Path(path).suffix.lower()
     if suffix != ".json":
         return suffix in SUFFIXES
-    fields = read_json(path)
-    return not isinstance(fields, dict) or any(
-        key in fields for key in (*_KEYS, "a", "q", "system")
-    )
+    return is_system(read_json(path))
+
+
+def is_system(fields: Any) -> bool:
+    """Whether JSON is meant as a system. A MATPOWER case may have constraints called A."""
+    if not isinstance(fields, dict):
+        return True
+    keys = {key.lower() for key in fields}
+    return not keys.isdisjoint(("a", "q", "c", "system")) and keys.isdisjoint(("bus", "branch"))
 
 
 def save_system(path: PathLike, system: QuadricSystem) -> None:
     """Writes .npz or .json, with every coefficient exactly as it was given."""
     suffix, arrays = Path(path).suffix.lower(), _arrays(check_system(system))
     if suffix == ".json":
+        if system.n > MAX_JSON_N:
+            raise ValueError(
+                f"{path}: n = {system.n} is past the limit of {MAX_JSON_N} for JSON; use .npz"
+            )
         write_json(path, stamp("system", SYSTEM_VERSION) | system_fields(system))
     elif suffix == ".npz":
         write_arrays(path, stamp("system", SYSTEM_VERSION) | arrays)
@@ -173,11 +192,11 @@ def _matrices(path: PathLike, fields: Any) -> tuple[str, NDArray]:
     if len(keys) != 1:
         found = ", ".join(map(repr, list(fields)[:8])) or "none"
         raise ValueError(f"needs exactly one of the keys 'A' and 'Q'; it has {found}")
-    for key in fields:
-        if key == "C":
-            raise ValueError("has the key 'C'; the right-hand sides are called 'c'")
-        if key not in (None, *_KEYS, *_HARMLESS_KEYS):
-            warnings.warn(f"{path}: the key {key!r} is not used", stacklevel=4)
+    if "C" in fields:
+        raise ValueError("has the key 'C'; the right-hand sides are called 'c'")
+    unused = (key for key in fields if key not in (None, *_KEYS, *_HARMLESS_KEYS))
+    for key in islice(unused, 8):
+        warnings.warn(f"{path}: the key {key!r} is not used", stacklevel=4)
     name = keys[0] or "A"
     return name, as_numbers(name, fields[keys[0]])
 

@@ -60,6 +60,12 @@ def test_labels_stay_text(load):
     assert network.bus_ids == ("Zürich", "<script>", "=1+1", "a, b")
 
 
+def test_one_bus_in_two_encodings_does_not_become_two(load):
+    text = "from,to,b\n1,Zürich,1\n1,2,1\n".encode().decode("latin-1") + "2,Zürich,1\n"
+    with pytest.raises(ValueError, match=r"line 4: .*in encoding"):
+        load(text, "latin-1")
+
+
 def test_three_decimals_after_a_comma_go_with_semicolons(load):
     assert load("from;to;b\n1;2;1,234\n").b.tolist() == [1.234]
 
@@ -73,6 +79,8 @@ def test_three_decimals_after_a_comma_go_with_semicolons(load):
         (EDGES + "3,4,5 S\n", "line 5: .*no unit"),
         (EDGES + "3,4,1e999\n", "line 5: .*finite"),
         (EDGES + ",4,1\n", "line 5: a bus is missing"),
+        (EDGES + "#REF!,#REF!,#REF!\n", "line 5: a bus is missing"),
+        (EDGES + "#N/A,1,2\n", "line 5: a bus is missing"),
         (EDGES + '3,4,"1\n', "line 5: a quote"),
         (EDGES + "3,3,1\n", "line 5: .*to itself"),
         (EDGES + "4,5,1\n", "line 5: .*island.*bus 4, 5"),
@@ -112,6 +120,8 @@ def test_faults_and_ambiguities_are_named(load, text, message):
         ("from,to,b,flow\n1,2,1,7\n", "left out: flow", [1]),
         ("from,to,b\n1,2,1\n1,2,1\n", "parallel lines, on line 3", [1, 1]),
         ("from,to,b\n1,2,1\n#1,3,2\n", "look like edges.*line 3", [1]),
+        ("from,to,b,name\n1,2,1,a\n#1,3,2,b\n", "look like edges.*line 3", [1]),
+        ("from to b\n1 2 1\n#1 3 2\n", "look like edges.*line 3", [1]),
         ("from,to,b\n1,2,-4\n", "every susceptance is negative", [-4]),
         ("from;to;b\n1;2;1.234\n", "read as a decimal point", [1.234]),
     ],

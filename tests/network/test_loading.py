@@ -1,5 +1,6 @@
 """Names, graphs, and the choice of reader."""
 
+import json
 import subprocess
 import sys
 
@@ -7,8 +8,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from prlnumba.network.loading import load_network
+from prlnumba.network.loading import load_network, load_system_or_network
 from prlnumba.network.stability import power_injections
+from tests.network.samples import tiny_case
 
 
 @pytest.mark.parametrize(
@@ -63,6 +65,14 @@ def test_unknown_sources(source, message):
 def test_a_network_passes_through():
     network = load_network("case9")
     assert load_network(network) is network
+
+
+def test_a_case_with_constraints_called_a_is_not_taken_for_a_system(tmp_path):
+    path = tmp_path / "opf.json"
+    path.write_text(json.dumps(tiny_case() | {"A": [[[2]]]}, default=np.ndarray.tolist))
+    assert load_system_or_network(str(path)).bus_ids == (10, 20, 7)
+    path.write_text(json.dumps({"A": [[[2]]]}))
+    assert load_system_or_network(str(path)).Q.tolist() == [[[4]]]
 
 
 def test_loading_imports_nothing_heavy():

@@ -95,6 +95,18 @@ def test_a_json_file_cannot_import_a_module(net, tmp_path, monkeypatch):
     assert "named_by_file" not in sys.modules
 
 
+@pytest.mark.parametrize(
+    ("column", "value"), [("in_service", "false"), ("in_service", None), ("from_bus", 2.5)]
+)
+def test_a_json_cell_is_not_cast_to_another_meaning(net, column, value):
+    stored = json.loads(pp.to_json(net))
+    lines = json.loads(stored["_object"]["line"]["_object"])
+    lines["data"][1][lines["columns"].index(column)] = value
+    stored["_object"]["line"]["_object"] = json.dumps(lines)
+    with pytest.raises(ValueError, match=f"the column {column} holds"):
+        load_network(stored)
+
+
 def setting(table, row, column, value):
     def change(net):
         net[table].loc[row, column] = value

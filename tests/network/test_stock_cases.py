@@ -72,6 +72,14 @@ def test_matpower_case(name):
         assert_agrees_with_pypower(load_network(DATA / f"{name}.m"), read_naively(name))
 
 
+@pytest.mark.parametrize(
+    ("name", "limit"), [("case8387pegase", "5,000"), ("case_SyntheticUSA", "8 MiB")]
+)
+def test_the_largest_cases_are_refused_by_a_limit(name, limit):
+    with pytest.raises(ValueError, match=f"past the limit of {limit}"):
+        load_network(DATA / f"{name}.m")
+
+
 def solved(network):
     """Voltages from Newton's method on the network's own numbers."""
     pq = network.kinds == 1

@@ -20,6 +20,8 @@ def edited(table, index, value):
     [
         (edited("branch", np.s_[1:, 10], 0), "bus row 3: .*island.*bus 7 to the slack bus 10"),
         (edited("bus", (0, 1), 2), "no slack bus"),
+        (tiny_case() | {"sys_wide_zip_loads": {"pw": [0, 0, 1]}}, "zip_loads changes the power"),
+        (tiny_case() | {"bus": [], "bus3p": [[1]]}, "bus3p changes the power flow"),
         (edited("bus", (1, 1), 3), "bus row 2: bus 20 is a second slack bus"),
         (edited("gen", np.s_[:, 7], 0), "slack bus 10 has no generator in service"),
         (edited("branch", (1, 1), 99), "branch row 2: tbus .* 99, an unknown bus"),

@@ -75,6 +75,18 @@ def test_bad_json_names_the_file_and_cause(tmp_path, text, cause):
         load_system(tmp_path / "s.json")
 
 
+def test_a_long_text_among_numbers_takes_no_memory(tmp_path):
+    (tmp_path / "s.json").write_text(json.dumps({"Q": ["x" * 10**6, *[0] * 10**6]}))
+    with pytest.raises(ValueError, match="numbers only"):
+        load_system(tmp_path / "s.json")
+
+
+def test_a_networks_trajectories_are_not_read_as_a_system(tmp_path):
+    np.savez(tmp_path / "t.npz", A=A, format="prlnumba-trajectories", format_version=1)
+    with pytest.raises(ValueError, match="a network's parameters"):
+        load_system(tmp_path / "t.npz")
+
+
 def test_pickles_and_huge_headers_are_refused(tmp_path):
     np.save(tmp_path / "p.npy", np.array([{}]))
     with pytest.raises(ValueError, match="pickled"):
