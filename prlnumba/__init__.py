@@ -1,12 +1,17 @@
-"""Power networks and quadratic systems with many real solutions, counted and proved."""
+"""Power networks and quadratic systems with many real solutions, counted and proved.
 
-from importlib import import_module
-from typing import Any
+The names in `__all__` are public, with `prlnumba.rl.load_policy` and the environments that
+importing `prlnumba.rl` registers. Every other module is private, and may change.
+"""
+
+import importlib
+import typing
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that a command pays only for what it calls.
 _HOMES = {
+    "FewSamplesWarning": "reward.kac_rice",
     "IncompleteCountError": "roots.solver",
     "Interrupted": "systems.progress",
     "QuadricSystem": "systems.quadrics",
@@ -17,6 +22,7 @@ _HOMES = {
     "ellipsoid_form": "network.ellipsoids",
     "estimate_count": "reward.kac_rice",
     "expected_count": "reward.gaussian_mean",
+    "export_report": "report.export",
     "load_network": "network.loading",
     "load_system": "systems.files",
     "maximize": "search.maximum",
@@ -26,14 +32,40 @@ _HOMES = {
     "sample_factors": "systems.sampling",
     "save_system": "systems.files",
     "solve": "roots.solver",
+    "write_report": "report.page",
 }
 __all__ = sorted(_HOMES)
 
+if typing.TYPE_CHECKING:
+    # The same names again, as editors and type checkers do not run `__getattr__`.
+    from prlnumba.network.ellipsoids import ellipsoid_form as ellipsoid_form
+    from prlnumba.network.loading import load_network as load_network
+    from prlnumba.network.operating import operating_points as operating_points
+    from prlnumba.report.export import export_report as export_report
+    from prlnumba.report.page import write_report as write_report
+    from prlnumba.reward.gaussian_mean import expected_count as expected_count
+    from prlnumba.reward.kac_rice import FewSamplesWarning as FewSamplesWarning
+    from prlnumba.reward.kac_rice import estimate_count as estimate_count
+    from prlnumba.reward.paper import paper_reward as paper_reward
+    from prlnumba.roots.proof import certify as certify
+    from prlnumba.roots.solver import IncompleteCountError as IncompleteCountError
+    from prlnumba.roots.solver import count_real as count_real
+    from prlnumba.roots.solver import solve as solve
+    from prlnumba.search.gradient_ascend import ascend as ascend
+    from prlnumba.search.maximum import maximize as maximize
+    from prlnumba.systems.files import load_system as load_system
+    from prlnumba.systems.files import save_system as save_system
+    from prlnumba.systems.normal_form import UnscalableError as UnscalableError
+    from prlnumba.systems.normal_form import normalize as normalize
+    from prlnumba.systems.progress import Interrupted as Interrupted
+    from prlnumba.systems.quadrics import QuadricSystem as QuadricSystem
+    from prlnumba.systems.sampling import sample_factors as sample_factors
 
-def __getattr__(name: str) -> Any:
+
+def __getattr__(name: str) -> typing.Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'prlnumba' has no attribute {name!r}")
-    return getattr(import_module(f"prlnumba.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"prlnumba.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
