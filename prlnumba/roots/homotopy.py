@@ -116,14 +116,14 @@ class Homotopy:
         """Looks at the ends that are not regular in higher precision."""
         refiner, ends = Refiner(self.target), self.ends
         tracked = np.arange(len(ends.status)) < len(self.start.points)
-        for path in np.flatnonzero(tracked & (ends.status == Status.LOST)):
+        for path in np.flatnonzero(tracked & (ends.status == Status.LOST)).tolist():
             refiner.record(ends, path)
-        for path in np.flatnonzero(ends.is_simple & (ends.status == Status.INFINITE)):
+        for path in np.flatnonzero(ends.is_simple & (ends.status == Status.INFINITE)).tolist():
             refiner.record(ends, path)
         # Ends that were judged keep their verdicts unless all turn out regular. Which of the
         # rest would do so depends on γ, and two homotopies could then never agree.
         refined = ends.copy()
-        judged = np.flatnonzero(~ends.is_simple & (ends.status != Status.LOST))
+        judged = np.flatnonzero(~ends.is_simple & (ends.status != Status.LOST)).tolist()
         if all(refiner.record(refined, path) for path in judged) and refined.complete_by_symmetry():
             self.ends = refined
 
