@@ -159,6 +159,14 @@ def test_incomplete_counts_are_reported(run, tmp_path, monkeypatch, capsys):
     assert not np.load(tmp_path / "out/trajectories/gaussian.npz")["complete"].all()
 
 
+def test_traced_counts_are_lower_bounds_and_not_lost_paths(run, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("prlnumba.roots.methods.MAX_REPEATED_N", 2)
+    assert run(*SMALL, "eval.steps=1", "hydra.run.dir=out") == 0
+    printed = capsys.readouterr().out
+    assert "Every count is a lower bound" in printed and "averages at least" in printed
+    assert "every path" not in (tmp_path / "out/report.html").read_text("utf-8")
+
+
 def test_one_thread_and_two_give_the_same_bits(tmp_path):
     # At the real sizes, as small products are never split over threads.
     arguments = ["agent=td3", "agent.timesteps=44", "eval.runs=2", "eval.steps=2"]

@@ -1,6 +1,7 @@
 """Count a stack of systems, or a seeded random batch, in shards that a sweep can spread."""
 
 import logging
+import math
 import time
 from dataclasses import asdict, dataclass
 from functools import lru_cache
@@ -15,9 +16,9 @@ from prlnumba.experiments.folders import stage_checkpoint
 from prlnumba.experiments.gaussian_mean import DISTRIBUTIONS
 from prlnumba.experiments.interrupts import Interruptible
 from prlnumba.experiments.outcome import Outcome
-from prlnumba.experiments.study import note_unused_overrides, stream
+from prlnumba.experiments.study import check_method, method_at, note_unused_overrides, stream
 from prlnumba.report.batch import batch_blocks
-from prlnumba.roots.solver import MAX_HOMOTOPY_N, solve
+from prlnumba.roots.solver import solve
 from prlnumba.systems.checkpoints import Checkpoint, State, digest
 from prlnumba.systems.checks import check_choice, check_integer
 from prlnumba.systems.files import Stack, load_stack
@@ -35,6 +36,7 @@ class Batch(Experiment):
     file: str | None
     systems: int | None
     distribution: str
+    method: str
     shards: int
     shard: int
 
@@ -44,7 +46,11 @@ class Batch(Experiment):
         if self.file is None and not hasattr(config.env, "n"):
             raise ValueError("experiment=batch takes experiment.file, or env.n for random systems")
         key = "env.n" if self.file is None else "experiment.file: n"
-        check_integer(key, self._n(config), 1, MAX_HOMOTOPY_N)
+        check_integer(key, self._n(config), 1, check_method(self.method))
+        if self.file is not None and self._method(config) == "tracing":
+            stack = self._stack()[0]
+            if not np.any(stack.c, axis=-1).all():
+                raise ValueError("experiment.file: a system has c = 0, which cannot be traced")
         most = MAX_SYSTEMS if self.file is None else min(len(self._stack()[0]), MAX_SYSTEMS)
         check_integer("experiment.systems", self._total(), 1, most)
         check_integer("experiment.shards", self.shards, 1, self._total())
@@ -67,6 +73,7 @@ class Batch(Experiment):
             "source": self.file or self.distribution,
             "digest": self._digest(),
             "n": self._n(config),
+            "method": self._method(config),
             "systems": total,
             "planned": end - first,
             "file": COUNTS_FILE,
@@ -81,6 +88,7 @@ class Batch(Experiment):
             counts.n_real[:], counts.complete[:] = state["n_real"], state["complete"]
 
         total, state = len(counts.index), {"n_real": counts.n_real, "complete": counts.complete}
+        method = self._method(config)
         checkpoint.resume(take)
         if done := len(counts.counted().index):
             log.info("Resuming with %s of %s systems counted.", f"{done:,}", f"{total:,}")
@@ -89,7 +97,9 @@ class Batch(Experiment):
             progress_bar("Counting", total, unit="system", done=done) as bar,
         ):
             for place in range(done, total):
-                found = solve(self._system(config, int(counts.index[place])), seed=config.seed)
+                system = self._system(config, int(counts.index[place]))
+                # With no limit on time, which would make the count depend on the machine.
+                found = solve(system, method=method, seed=config.seed, budget=math.inf)
                 # The count comes last, as it marks the system as done.
                 counts.complete[place], counts.n_real[place] = found.complete, found.n_real
                 bar.update()
@@ -107,6 +117,9 @@ class Batch(Experiment):
 
     def _n(self, config: Config) -> int:
         return vars(config.env)["n"] if self.file is None else self._stack()[0].n
+
+    def _method(self, config: Config) -> str:
+        return method_at(self._n(config), self.method)
 
     def _total(self) -> int:
         if self.systems is not None:

@@ -54,7 +54,8 @@ def _paired(runs: Runs) -> dict[str, Any]:
                 "strongest": _strongest_baseline(evaluation),
             }
         )
-    protocol = {key: first["data"]["evaluation"][key] for key in ("runs", "steps", "thresholds")}
+    shared = first["data"]["evaluation"]
+    protocol = {key: shared[key] for key in ("method", "runs", "steps", "thresholds")}
     return protocol | {"agents": agents, "baselines": baselines}
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, ClassVar
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from prlnumba.experiments.outcome import Outcome
 from prlnumba.report.evaluation import BOTH_SIGNS
@@ -18,7 +18,7 @@ from prlnumba.rl.rewards import SETTINGS_USED, Scorer
 from prlnumba.rl.summary import default_thresholds
 from prlnumba.rl.training import MAX_TIMESTEPS, Agent
 from prlnumba.rl.walk import WalkEnv, check_walk
-from prlnumba.roots.solver import MAX_HOMOTOPY_N
+from prlnumba.roots.methods import MAX_COUNTED_N, repeated_method
 from prlnumba.systems.checks import check_choice, check_integer, check_positive, check_seed
 
 MAX_EVAL_RUNS = MAX_EVAL_STEPS = 10_000
@@ -155,6 +155,10 @@ class EnvConfig:
         """A digest of what the settings name but do not hold."""
         return None
 
+    def method(self) -> str:
+        """How evaluation counts: by "homotopy", or by "tracing", which gives lower bounds."""
+        raise NotImplementedError
+
     def thresholds(self) -> list[int]:
         """The counts of interest, unless eval.thresholds gives them."""
         raise NotImplementedError
@@ -170,8 +174,8 @@ class EllipsoidsConfig(EnvConfig):
     def build(self, agent: AgentConfig, reward: RewardConfig) -> WalkEnv:
         with keys_of("env"):
             check_choice("name", self.name, ("ellipsoids",))
-            # Whatever the reward, evaluation needs exact counts.
-            check_integer("n", self.n, 1, MAX_HOMOTOPY_N)
+            # Whatever the reward, evaluation counts the roots.
+            check_integer("n", self.n, 1, MAX_COUNTED_N)
             return EllipsoidsEnv(
                 self.n,
                 L=agent.L,
@@ -183,6 +187,9 @@ class EllipsoidsConfig(EnvConfig):
 
     def baselines(self, env: WalkEnv) -> list[Policy]:
         return [*super().baselines(env), gaussian_draws(self.n)]
+
+    def method(self) -> str:
+        return repeated_method(self.n)
 
     def thresholds(self) -> list[int]:
         return default_thresholds(self.n)
@@ -269,3 +276,6 @@ def _check_keys(node: DictConfig, prefix: str) -> None:
             raise ValueError(f"{prefix}{key} needs a value")
         if isinstance(node[key], DictConfig):
             _check_keys(node[key], f"{prefix}{key}.")
+        # OmegaConf checks the type of a list's items only if they are not lists or dicts.
+        elif isinstance(node[key], ListConfig) and any(map(OmegaConf.is_config, node[key])):
+            raise ValueError(f"{prefix}{key} must be a flat list")

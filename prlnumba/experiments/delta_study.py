@@ -59,7 +59,7 @@ class DeltaStudy(Study):
         for index in range(self.systems):
             rng = stream(config.seed, index)
             A = sample_factors(_size(config), seed=rng)
-            found, seed = solve(QuadricSystem.from_factors(A)), next_seed(rng)
+            found, seed = solve(QuadricSystem.from_factors(A), method="homotopy"), next_seed(rng)
             scores, estimates = [], []
             for delta in self.deltas:
                 score = paper_reward(A, delta=delta, n_points=N, n_tuples=M, seed=seed)

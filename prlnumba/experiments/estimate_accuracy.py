@@ -93,7 +93,7 @@ class EstimateAccuracy(Study):
         with progress_bar("solve", None, unit="copy") as bar:
             while len(counts) < wanted:
                 copy = form.C + delta * rng.standard_normal(A.shape)
-                found = solve(QuadricSystem.from_factors(copy, form.c))
+                found = solve(QuadricSystem.from_factors(copy, form.c), method="homotopy")
                 counts.append(found.n_real)
                 incomplete += not found.complete
                 squared_norms += float(np.square(found.real).sum())

@@ -91,5 +91,7 @@ class EstimateTime(Study):
 
 def _seconds_to_solve(A: Floats) -> float:
     began = time.perf_counter()
-    solve(QuadricSystem.from_factors(A), progress=len(A) > MOST_SOLVED_EVERY_TIME)
+    solve(
+        QuadricSystem.from_factors(A), method="homotopy", progress=len(A) > MOST_SOLVED_EVERY_TIME
+    )
     return time.perf_counter() - began

@@ -13,13 +13,15 @@ from prlnumba.experiments.study import (
     MAX_SYSTEMS,
     Row,
     Study,
+    check_method,
     check_sizes,
     incomplete_blocks,
+    method_at,
     stream,
 )
 from prlnumba.report.gaussian_mean import gaussian_mean_blocks
 from prlnumba.reward.gaussian_mean import expected_count
-from prlnumba.roots.solver import MAX_HOMOTOPY_N, solve
+from prlnumba.roots.solver import solve
 from prlnumba.systems.checks import check_integer
 from prlnumba.systems.quadrics import QuadricSystem
 from prlnumba.systems.sampling import sample_factors
@@ -32,6 +34,7 @@ CURVE_SIZES = (*range(1, 21), 25, 30, 40, 50, 70, 100, 150, 200, 250)
 class GaussianMean(Study):
     sizes: list[int]
     systems: int
+    method: str
 
     NAME: ClassVar[str] = "gaussian_mean"
     TITLE: ClassVar[str] = "The mean count of a random system"
@@ -39,7 +42,7 @@ class GaussianMean(Study):
 
     def check(self, config: Config) -> None:
         super().check(config)
-        check_sizes(self.sizes, 1, MAX_HOMOTOPY_N)
+        check_sizes(self.sizes, 1, check_method(self.method))
         check_integer("experiment.systems", self.systems, 2, MAX_SYSTEMS)
 
     def planned(self) -> int:
@@ -49,12 +52,12 @@ class GaussianMean(Study):
         for index in range(self.systems):
             row: Row = {"incomplete": 0} | {distribution: [] for distribution in DISTRIBUTIONS}
             for n in sorted(self.sizes):
-                rng = stream(config.seed, n, index)
+                rng, method = stream(config.seed, n, index), method_at(n, self.method)
                 for distribution in DISTRIBUTIONS:
                     A = sample_factors(n, distribution=distribution, seed=rng)
-                    found = solve(QuadricSystem.from_factors(A))
+                    found = solve(QuadricSystem.from_factors(A), method=method, budget=math.inf)
                     row[distribution].append(found.n_real)
-                    row["incomplete"] += not found.complete
+                    row["incomplete"] += method == "homotopy" and not found.complete
             yield row
 
     def conclude(self, config: Config, rows: list[Row]) -> Outcome:
@@ -64,7 +67,7 @@ class GaussianMean(Study):
             gaussian = means["gaussian"]
             gap = gaussian["mean"] - expected_count(n)
             z = gap / gaussian["stderr"] if gaussian["stderr"] else None
-            sizes.append(_formulas(n) | means | {"z": z})
+            sizes.append(_formulas(n) | means | {"z": z, "method": method_at(n, self.method)})
         incomplete = sum(row["incomplete"] for row in rows)
         data = {
             "systems": len(rows),
@@ -72,7 +75,8 @@ class GaussianMean(Study):
             "sizes": sizes,
             "curve": [_formulas(n) for n in CURVE_SIZES],
         }
-        warning = incomplete_blocks(incomplete, len(rows) * len(sizes) * len(DISTRIBUTIONS))
+        followed = sum(size["method"] == "homotopy" for size in sizes)
+        warning = incomplete_blocks(incomplete, len(rows) * followed * len(DISTRIBUTIONS))
         return Outcome(self.TITLE, data, warning + gaussian_mean_blocks(data))
 
 

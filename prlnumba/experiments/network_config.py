@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from prlnumba.experiments.config import AgentConfig, EnvConfig, RewardConfig, keys_of
 from prlnumba.network.loading import load_network
-from prlnumba.network.operating import checked_topology, operating_points
+from prlnumba.network.operating import operating_points, repeated_grid_method
 from prlnumba.network.parameters import NetworkParameters
 from prlnumba.rl.network import NetworkEnv
 from prlnumba.rl.walk import WalkEnv
@@ -24,8 +24,8 @@ class NetworkConfig(EnvConfig):
     def build(self, agent: AgentConfig, reward: RewardConfig) -> WalkEnv:
         try:
             network = load_network(self.case)
-            # Whatever the reward, evaluation needs exact counts.
-            checked_topology(network)
+            # Whatever the reward, evaluation counts the roots.
+            repeated_grid_method(network)
         except ValueError as error:
             raise ValueError(f"env.case: {error}") from error
         with keys_of("env"):
@@ -45,8 +45,11 @@ class NetworkConfig(EnvConfig):
     def contents(self) -> str:
         return digest(json.dumps(load_network(self.case).to_dict()))
 
+    def method(self) -> str:
+        return repeated_grid_method(load_network(self.case))
+
     def thresholds(self) -> list[int]:
-        own = operating_points(self.case).n_real
+        own = operating_points(self.case, method=self.method()).n_real
         return sorted({round(own * share) for share in (1, 1.25, 1.5)})
 
     def describe(self) -> str:

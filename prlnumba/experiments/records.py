@@ -1,5 +1,6 @@
 """The most real solutions that an open search finds for each graph or size, stored with proof."""
 
+import math
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import asdict, dataclass, replace
@@ -37,6 +38,8 @@ from prlnumba.systems.storage import write_json
 _BOUNDS = (-1.0, 1.0)
 # With more complex roots than this, a file leaves out the non-real ones to stay small.
 _MOST_WITNESSES = 500
+# With no injections, N buses have 2^(N−1) solutions or more, and each step finds them all.
+MAX_RECORD_BUSES = 18
 
 
 @dataclass
@@ -80,6 +83,7 @@ class Records(Experiment):
         for index, case in enumerate(self.cases):
             try:
                 network = _on_graph_of(load_network(case), np.random.default_rng(seed))
+                check_integer("the number of buses", network.n_buses, 2, MAX_RECORD_BUSES)
                 bound = NetworkSpace(NetworkParameters(network)).bound
             except ValueError as error:
                 raise ValueError(f"experiment.cases[{index}]: {error}") from error
@@ -101,9 +105,8 @@ class Records(Experiment):
                 continue
             # This stage begins at the best so far, so it gets the smaller share.
             free = yield from search(as_free, zero.best, steps=self.steps // 4, injections=_BOUNDS)
-            if (
-                idle := _without_injections(free.best, zero)
-            ).complete and idle.n_real > zero.n_real:
+            idle = _without_injections(free.best, zero)
+            if idle.complete >= zero.complete and idle.n_real > zero.n_real:
                 yield as_zero, idle
 
 
@@ -146,17 +149,18 @@ def _store(row: Row, found: Maximum, folder: Path) -> Row:
     """Solves and proves the best afresh, so that the record does not rest on the search."""
     best, negative = found.best, None
     if isinstance(best, Network):
-        result = network_result(operating_points(best, progress=True))
+        result = network_result(operating_points(best, budget=math.inf, progress=True))
         result["solutions"] = [{"vm": each["vm"], "va": each["va"]} for each in result["solutions"]]
         negative = int((best.susceptances() < 0).sum())
     else:
-        result = system_result(best, solve(best, progress=True))
-    row |= {key: result[key] for key in ("n_real", "n_proved", "complete", "exact")}
+        result = system_result(best, solve(best, budget=math.inf, progress=True))
+    row |= {key: result[key] for key in ("n_real", "n_proved", "complete", "exact", "method")}
     if row["bound"] > _MOST_WITNESSES and result["nonreal"]["re"]:
         result |= {"exact": False, "nonreal": {"re": [], "im": []}}
     file = f"records/{_stem(row)}.json"
     write_json(folder / file, result)
-    peaks = np.maximum.accumulate(found.history * found.history_complete)
+    # As in the search, a lower bound is the best only if no count is complete.
+    peaks = np.maximum.accumulate(found.history * (found.history_complete | (not found.complete)))
     gains = np.flatnonzero(np.diff(peaks, prepend=-1))
     return row | {
         "negative_susceptances": negative,

@@ -18,6 +18,8 @@ from prlnumba.experiments.outcome import Outcome
 from prlnumba.report.blocks import Block, Text
 from prlnumba.reward.kac_rice import MIN_DELTA, FewSamplesWarning
 from prlnumba.reward.paper import MAX_SCORE_DELTA
+from prlnumba.roots.methods import AUTO_PATHS, MAX_COUNTED_N, METHODS
+from prlnumba.roots.solver import MAX_HOMOTOPY_N
 from prlnumba.systems.checks import check_choice, check_integer, check_positive
 from prlnumba.systems.progress import progress_bar
 
@@ -97,6 +99,19 @@ def check_sizes(sizes: Sequence[int], low: int, high: int) -> None:
     check_list("experiment.sizes", sizes)
 
 
+def check_method(method: str) -> int:
+    """The largest n that experiment.method can count."""
+    check_choice("experiment.method", method, METHODS)
+    return MAX_HOMOTOPY_N if method == "homotopy" else MAX_COUNTED_N
+
+
+def method_at(n: int, method: str) -> str:
+    """What "auto" comes to, as in `solve` with no limit on time."""
+    if method != "auto":
+        return method
+    return "homotopy" if 2 ** (n - 1) <= AUTO_PATHS else "tracing"
+
+
 def check_deltas(deltas: Sequence[float]) -> None:
     for index, delta in enumerate(deltas):
         key = f"experiment.deltas[{index}]"
@@ -123,7 +138,7 @@ def incomplete_blocks(incomplete: int, total: int) -> list[Block]:
     if not incomplete:
         return []
     text = (
-        f"For {incomplete:,} of {total:,} systems the solver could not account for every path. "
-        "The roots that it found are used, so those counts are lower bounds."
+        f"For {incomplete:,} of {total:,} systems the solver could not show that it found every "
+        "root. Those that it found are used, so those counts are lower bounds."
     )
     return [Text(text, "Some counts are not complete.", "warning")]

@@ -121,8 +121,10 @@ def _keep_runs(
         else:
             # In a folder that is used again, an older file would pass for this agent's.
             path.unlink(missing_ok=True)
+    if not runs:
+        return None
     thresholds = config.eval.thresholds or config.env.thresholds()
-    return summarize(policies, trajectories, thresholds) if runs else None
+    return {"method": config.env.method()} | summarize(policies, trajectories, thresholds)
 
 
 def _report(

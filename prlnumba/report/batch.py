@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from prlnumba.report.blocks import Block, Figure, Panel, Series, Table, Text
-from prlnumba.report.evaluation import BOTH_SIGNS, COUNT_AXIS
-from prlnumba.report.formats import MOST_SERIES, NONE, number
+from prlnumba.report.evaluation import BOTH_SIGNS, COUNT_AXIS, traced_warning
+from prlnumba.report.formats import MOST_SERIES, NONE, marked, number
 
 Fields = Mapping[str, Any]
 
@@ -18,9 +18,9 @@ def batch_blocks(batches: Sequence[Fields]) -> list[Block]:
         "Real solutions in each batch",
         ["Batch", "n", "Systems", "Mean", "Standard error", "Most", "At index", "File"],
         [_row(batch) for batch in batches],
-        f"Counts are numerical, not proved, and {BOTH_SIGNS}. Unless marked ≥, every count is "
-        "complete: the solver accounted for every path. The standard error treats the systems as "
-        "independent draws. The file has each system's count.",
+        f"Counts {BOTH_SIGNS}. Unless marked ≥, every count is complete, though not proved: the "
+        "solver accounted for every path. The standard error treats the systems as independent "
+        "draws. The file has each system's count.",
         headline=True,
     )
     series = [
@@ -42,7 +42,9 @@ def _warnings(batch: Fields) -> list[Text]:
     if batch["counted"] < batch["planned"]:
         text = f"Only {batch['counted']:,} of its {batch['planned']:,} systems are counted."
         warnings.append(Text(text, f"{batch['label']} is unfinished.", "warning"))
-    if batch["incomplete"]:
+    if batch["method"] == "tracing":
+        warnings.append(traced_warning(f"Every count of {batch['label']} is"))
+    elif batch["incomplete"]:
         text = (
             f"For {batch['incomplete']:,} of the {batch['counted']:,} systems of {batch['label']} "
             "the solver could not account for every path. Those counts are lower bounds, and "
@@ -53,14 +55,13 @@ def _warnings(batch: Fields) -> list[Text]:
 
 
 def _row(batch: Fields) -> list[str]:
-    bound = "≥ " if batch["incomplete"] else ""
     return [
         batch["label"],
         str(batch["n"]),
         f"{batch['counted']:,}",
-        bound + number(batch["mean"], ".3f"),
+        marked(batch, number(batch["mean"], ".3f")),
         NONE if batch["stderr"] is None else number(batch["stderr"], ".3f"),
-        f"{bound}{batch['histogram']['n_real'][-1]:,}",
+        marked(batch, f"{batch['histogram']['n_real'][-1]:,}"),
         str(batch["best_index"]),
         batch["file"],
     ]

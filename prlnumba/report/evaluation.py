@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from prlnumba.report.blocks import Block, Figure, Heading, Panel, Series, Table, Text
-from prlnumba.report.formats import NONE, interval, number
+from prlnumba.report.formats import NONE, interval, marked, number
 
 Fields = Mapping[str, Any]
 
@@ -19,7 +19,8 @@ def verdict(evaluation: Fields, updates: int | None) -> Text:
     `updates` is None for an agent that does not learn.
     """
     policies, differences = evaluation["policies"], evaluation["agent_minus"]
-    facts = f"The agent averages {number(policies['agent']['average']['mean'])} real solutions."
+    average = marked(policies["agent"], number(policies["agent"]["average"]["mean"]), "at least ")
+    facts = f"The agent averages {average} real solutions."
     for name, gain in differences.items():
         spread = "" if gain["low"] is None else f" (95% interval {interval(gain, '+.2f')})"
         label = policies[name]["label"].lower()
@@ -44,11 +45,21 @@ def verdict(evaluation: Fields, updates: int | None) -> Text:
     return Text(facts, lead, "bad")
 
 
+def traced_warning(subject: str, more: str = "") -> Text:
+    text = (
+        "Tracing proves each real solution that it finds, but cannot show that it found them all."
+    )
+    return Text(text + more, f"{subject} a lower bound.", "warning")
+
+
 def evaluation_blocks(evaluation: Fields, counted: str = BOTH_SIGNS) -> list[Block]:
     runs, steps = evaluation["runs"], evaluation["steps"]
     policies = evaluation["policies"].values()
     blocks: list[Block] = []
-    if incomplete := sum(policy["incomplete"] for policy in policies):
+    incomplete = sum(policy["incomplete"] for policy in policies)
+    if traced := evaluation["method"] == "tracing":
+        blocks.append(traced_warning("Every count is", " Gains are differences of such bounds."))
+    elif incomplete:
         text = (
             f"For {incomplete:,} of {len(policies) * runs * (steps + 1):,} systems the solver "
             "could not account for every path. The roots that it found are used, so the figures "
@@ -61,7 +72,8 @@ def evaluation_blocks(evaluation: Fields, counted: str = BOTH_SIGNS) -> list[Blo
         Heading("Evaluation"),
         Text(
             f"Runs: {runs}, from starts that training never saw. Steps in a run: {steps}. Counts "
-            f"are numerical, not proved, and {counted}.{counts}"
+            f"are {'proved lower bounds' if traced else 'numerical, not proved'}, and "
+            f"{counted}.{counts}"
         ),
         _count_against_step(evaluation),
         _averages(evaluation),
@@ -95,11 +107,11 @@ def _averages(evaluation: Fields) -> Table:
     rows = [
         [
             policy["label"],
-            ("≥ " if policy["incomplete"] else "") + number(policy["average"]["mean"]),
+            marked(policy, number(policy["average"]["mean"])),
             interval(policy["average"]),
-            number(policy["by_step"][0]["mean"]),
-            number(policy["by_step"][-1]["mean"]),
-            str(policy["best"]),
+            marked(policy, number(policy["by_step"][0]["mean"])),
+            marked(policy, number(policy["by_step"][-1]["mean"])),
+            marked(policy, str(policy["best"])),
         ]
         for policy in evaluation["policies"].values()
     ]

@@ -23,3 +23,8 @@ def duration(seconds: float) -> str:
             amount = seconds / size
             return f"{amount:.1f} {unit}" if amount < 10 else f"{amount:,.0f} {unit}"
     return f"{seconds * 1e3:.3g} ms"
+
+
+def marked(counts: Mapping[str, Any], figure: str, mark: str = "≥ ") -> str:
+    """A figure made from counts, marked as a lower bound if any of them is one."""
+    return mark + figure if counts["incomplete"] else figure

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from prlnumba.report.blocks import Block, Figure, Panel, Series, Table, Text
+from prlnumba.report.evaluation import traced_warning
 from prlnumba.report.formats import NONE, number
 
 Fields = Mapping[str, Any]
@@ -12,7 +13,9 @@ MOST_ERRORS = 3
 
 
 def gaussian_mean_blocks(data: Fields) -> list[Block]:
-    return [_verdict(data["sizes"]), _figure(data), _table(data)]
+    traced = ", ".join(str(size["n"]) for size in data["sizes"] if size["method"] == "tracing")
+    warnings = [traced_warning(f"At n = {traced}, the solver's mean is")] if traced else []
+    return [*warnings, _verdict(data["sizes"]), _figure(data), _table(data)]
 
 
 def _verdict(sizes: Sequence[Fields]) -> Text:
@@ -31,10 +34,10 @@ def _table(data: Fields) -> Table:
         [
             str(size["n"]),
             f"{size['expected']:.3f}",
-            _with_error(size["gaussian"]),
+            _with_error(size, "gaussian"),
             NONE if size["z"] is None else number(size["z"], "+.2f"),
             f"{size['asymptote']:.2f}",
-            _with_error(size["uniform"]),
+            _with_error(size, "uniform"),
         ]
         for size in data["sizes"]
     ]
@@ -48,8 +51,11 @@ def _table(data: Fields) -> Table:
     )
 
 
-def _with_error(mean: Fields) -> str:
-    return f"{mean['mean']:.2f}" + ("" if mean["stderr"] is None else f" ± {mean['stderr']:.2f}")
+def _with_error(size: Fields, distribution: str) -> str:
+    mean, mark = size[distribution], "≥ " if size["method"] == "tracing" else ""
+    return f"{mark}{mean['mean']:.2f}" + (
+        "" if mean["stderr"] is None else f" ± {mean['stderr']:.2f}"
+    )
 
 
 def _figure(data: Fields) -> Figure:

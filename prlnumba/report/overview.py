@@ -5,7 +5,7 @@ from typing import Any
 
 from prlnumba.report.blocks import Block, Figure, Panel, Series, Table, Text
 from prlnumba.report.evaluation import COUNT_AXIS
-from prlnumba.report.formats import MOST_SERIES, interval, number
+from prlnumba.report.formats import MOST_SERIES, interval, marked, number
 
 Fields = Mapping[str, Any]
 
@@ -19,8 +19,8 @@ def overview_blocks(data: Fields) -> list[Block]:
     rows, blocks = data["trainings"], list[Block]()
     if incomplete := sum(row["incomplete"] for row in rows):
         text = (
-            f"For {incomplete:,} systems the solver could not account for every path. In the rows "
-            "marked ≥, averages are lower bounds and gains may be biased."
+            f"{incomplete:,} counts are lower bounds: each run's report says why. In the rows "
+            "marked ≥, so are the averages, and gains may be biased."
         )
         blocks.append(Text(text, "Some counts are not complete.", "warning"))
     if data["over_seeds"]:
@@ -31,8 +31,8 @@ def overview_blocks(data: Fields) -> list[Block]:
         caption = f"Intervals are Student's, over the seeds. {_STRONGEST}"
         blocks.append(_table("Each setting over its seeds", pooled, caption))
     caption = (
-        "Counts are numerical, not proved. The rows need not share their starts, so they are not "
-        f"paired. Intervals are Student's, over each row's test runs. {_STRONGEST}"
+        "Complete counts are numerical, not proved. The rows need not share their starts, so they "
+        f"are not paired. Intervals are Student's, over each row's test runs. {_STRONGEST}"
     )
     return [*blocks, _table("Each agent", rows, caption), _count_against_step(rows)]
 
@@ -41,9 +41,9 @@ def _table(title: str, rows: Sequence[Fields], caption: str) -> Table:
     cells = [
         [
             row["label"],
-            ("≥ " if row["incomplete"] else "") + number(row["average"]["mean"]),
+            marked(row, number(row["average"]["mean"])),
             interval(row["average"]),
-            str(row["best"]),
+            marked(row, str(row["best"])),
             row["strongest"]["label"],
             number(row["strongest"]["gain"]["mean"], "+.2f"),
             interval(row["strongest"]["gain"], "+.2f"),

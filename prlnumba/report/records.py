@@ -5,6 +5,7 @@ from statistics import median_low
 from typing import Any
 
 from prlnumba.report.blocks import Block, Table, Text
+from prlnumba.report.evaluation import traced_warning
 from prlnumba.report.formats import NONE
 
 
@@ -20,6 +21,8 @@ def records_blocks(rows: Sequence[Mapping[str, Any]], interrupted: bool) -> list
                 "proved, so the file does not verify. Try another seed."
             )
             blocks.append(Text(text, tone="warning"))
+    if traced := ", ".join(row["file"] for row in rows if row["method"] == "tracing"):
+        blocks.append(traced_warning(f"The count of {traced} is"))
     if not rows:
         return blocks
     table = Table(

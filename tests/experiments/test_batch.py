@@ -32,8 +32,8 @@ def test_a_stack_of_factors_is_counted_in_its_order(outcome, tmp_path):
 
 
 def test_forms_keep_their_right_sides_and_a_lower_bound_is_marked(outcome, tmp_path, monkeypatch):
-    def unsure_of_the_first(system, seed):
-        found = solve(system, seed=seed)
+    def unsure_of_the_first(system, **options):
+        found = solve(system, **options)
         vars(found)["complete"] = not np.array_equal(system.Q, Q[0])
         return found
 
@@ -47,11 +47,22 @@ def test_forms_keep_their_right_sides_and_a_lower_bound_is_marked(outcome, tmp_p
     assert counted.blocks[1].rows[0][3].startswith("≥")
 
 
+def test_traced_counts_are_called_lower_bounds(outcome, tmp_path):
+    np.save(tmp_path / "stack.npy", A)
+    counted = outcome("batch", file=tmp_path / "stack.npy", method="tracing")
+    assert counts_in(tmp_path)[1] == count_real(A).tolist()
+    assert not np.load(tmp_path / "counts.npz")["complete"].any()
+    assert counted.blocks[0].lead.endswith("is a lower bound.")
+    assert counted.blocks[1].rows[0][3].startswith("≥")
+
+
 @pytest.mark.parametrize(
     ("arrays", "keys", "cause"),
     [
         ({"A": A}, {"systems": 8}, "experiment.systems = 8 is past the limit of 7"),
         ({"A": A}, {"shards": 2, "shard": 2}, "experiment.shard = 2 is past the limit of 1"),
+        ({"A": A}, {"method": "exact"}, "experiment.method"),
+        ({"Q": A + A.swapaxes(2, 3), "c": np.zeros(3)}, {"method": "tracing"}, "c = 0"),
         ({"A": A[:, 0]}, {}, r"A must have shape \(..., n, n, n\)"),
         ({"A": A, "c": np.ones(7)}, {}, "c must have shape"),
         ({"A": np.where(A[4, 0, 1, 2] == A, np.nan, A)}, {}, r"A\[4, 0, 1, 2\] is NaN"),

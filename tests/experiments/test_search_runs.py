@@ -89,7 +89,7 @@ def test_ctrl_c_stores_the_best_record_so_far(run, tmp_path, monkeypatch):
     ("arguments", "message"),
     [
         (["env=network", "env.case=nowhere"], "env.case: nowhere"),
-        (["env=network", "env.case=case30"], "limit"),
+        (["env=network", "env.case=case118"], "limit of 60"),
         (["env=network", "env.susceptances=[2,1]"], "env.susceptances must be"),
         (["agent=climb", "env.n=23"], "limit of 22"),
         (["experiment=records", "experiment.cases=[cycle5,case30]"], "experiment.cases[1]"),

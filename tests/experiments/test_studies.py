@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from prlnumba import count_real, estimate_count, normalize, paper_reward, sample_factors, solve
-from prlnumba.experiments import estimate_accuracy, estimate_time, gaussian_mean
+from prlnumba.experiments import estimate_accuracy, estimate_time, gaussian_mean, study
 from prlnumba.experiments.delta_study import spearman
 from prlnumba.experiments.study import next_seed, stream
 from prlnumba.report.blocks import Table
@@ -66,7 +66,7 @@ def test_a_key_that_the_study_ignores_is_pointed_out(command, capsys):
 def test_ctrl_c_keeps_the_finished_rows(solves, rows, command, monkeypatch):
     allowed = iter(range(solves))
 
-    def solve_until_stopped(system):
+    def solve_until_stopped(system, **options):
         if next(allowed, None) is None:
             raise KeyboardInterrupt
         return solve(system)
@@ -92,7 +92,7 @@ def test_the_solvers_mean_is_the_formulas(outcome):
 
 
 def test_a_solver_that_loses_roots_is_reported(outcome, monkeypatch):
-    def lossy(system):
+    def lossy(system, **options):
         found = solve(system)
         return replace(found, real=found.real[2:], complete=False)
 
@@ -100,6 +100,15 @@ def test_a_solver_that_loses_roots_is_reported(outcome, monkeypatch):
     warning, verdict = outcome("gaussian_mean", sizes=[3], systems=40).blocks[:2]
     assert "80 of 80 systems" in warning.text
     assert verdict.tone == "bad"
+
+
+def test_sizes_beyond_homotopy_are_traced_and_marked(outcome, monkeypatch):
+    assert [study.method_at(n, "auto") for n in (18, 19)] == ["homotopy", "tracing"]
+    monkeypatch.setattr(study, "AUTO_PATHS", 4)
+    found = outcome("gaussian_mean", sizes=[3, 4], systems=3)
+    assert found.blocks[0].lead == "At n = 4, the solver's mean is a lower bound."
+    assert [row[2].startswith("≥") for row in found.blocks[-1].rows] == [False, True]
+    assert found.data["incomplete"] == 0
 
 
 def test_normalization_reports_each_methods_own_distance(outcome):

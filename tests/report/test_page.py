@@ -15,7 +15,7 @@ MARKUP = "<script>$\\oops$"
 
 
 def stored(folder, blocks, title="Title", **edits):
-    results = results_fields(Outcome(title, {}, blocks), title, {"group": {"key": title}})
+    results = results_fields(Outcome(title, {}, blocks), title, {"group": {"key": title}}, None)
     (folder / "results.json").write_text(json.dumps(results | edits))
     return folder / "results.json"
 
@@ -82,7 +82,8 @@ def test_the_verdict_claims_only_what_the_intervals_show(gains, runs, updates, t
     evaluation = {
         "runs": runs,
         "policies": {
-            name: {"label": name, "average": {"mean": 60}} for name in ("agent", "a", "b")
+            name: {"label": name, "average": {"mean": 60}, "incomplete": 0}
+            for name in ("agent", "a", "b")
         },
         "agent_minus": {
             name: {"mean": 1, "low": low, "high": high}
