@@ -10,7 +10,7 @@ from omegaconf import DictConfig
 from prlnumba.experiments.catalogue import register_schemas
 from prlnumba.experiments.job import run_job
 from prlnumba.experiments.launch import Launch, NotLaunched
-from prlnumba.experiments.refusals import REFUSALS, explain
+from prlnumba.experiments.refusals import explain, is_refusal
 from prlnumba.systems.progress import is_interrupt
 
 # Run from a checkout, Python takes the package from there, where conf/ is not inside it.
@@ -41,9 +41,9 @@ def main() -> None:
             sys.exit(130)
         if (cause := explain(error)) is None:
             raise
-        is_refusal = isinstance(error, REFUSALS)
-        print(f"error: {cause}\n{'' if is_refusal else Launch.resume}".strip(), file=sys.stderr)
-        sys.exit(2 if is_refusal else 1)
+        code, advice = (2, "") if is_refusal(error) else (1, Launch.resume)
+        print(f"error: {cause}\n{advice}".strip(), file=sys.stderr)
+        sys.exit(code)
     finally:
         if not wants_traceback:
             del os.environ["HYDRA_FULL_ERROR"]

@@ -107,6 +107,8 @@ def test_a_sweep_has_a_folder_for_each_job_and_a_job_equals_its_own_run(run, tmp
         ("eval.runs=9000", "eval.runs × (eval.steps + 1)"),
         ("seed=-1", "seed must be at least 0"),
         ("seed=${nowhere}", "seed"),
+        ("experiment=compare experiment.folders=[[a]]", "experiment.folders must be a flat list"),
+        ("hydra.verbose=5", "verbose"),
         ("-m agent.L=10,0", "agent.L must be at least 1"),
         ("-m agent.L=10,ten", "agent.L"),
         ("-m seed=range(1000000000)", "past the limit of 10,000 jobs"),
@@ -118,6 +120,16 @@ def test_a_bad_setting_is_named_before_any_work(run, tmp_path, capsys, arguments
     assert cause in message
     assert "Traceback" not in message
     assert not list(tmp_path.rglob("model.pt"))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("L: [1", "own.yaml"), ("defaults: [own]", "includes itself")]
+)
+def test_a_users_bad_config_file_is_refused(run, tmp_path, capsys, text, cause):
+    (tmp_path / "agent").mkdir()
+    (tmp_path / "agent/own.yaml").write_text(text)
+    assert run("--config-dir", ".", "agent=own") == 2
+    assert cause in capsys.readouterr().err
 
 
 def interrupt_at(monkeypatch, method, call):

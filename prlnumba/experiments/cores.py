@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 
 import numba
 from omegaconf import DictConfig
@@ -23,6 +24,8 @@ def plan_threads(launcher: DictConfig, jobs: int | None) -> int | None:
             # joblib holds each worker to its share, which idle workers would make smaller.
             launcher.n_jobs = min(workers, jobs or workers)
             return max(1, cores // launcher.n_jobs)
+        case "SlurmLauncher" if shutil.which("srun") is None:
+            raise ValueError("hydra/launcher=submitit_slurm needs SLURM, but srun is not found")
         case "LocalLauncher" | "SlurmLauncher" if launcher.cpus_per_task is not None:
             return check_integer("hydra.launcher.cpus_per_task", launcher.cpus_per_task, 1)
         case "LocalLauncher":

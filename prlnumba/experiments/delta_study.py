@@ -1,7 +1,7 @@
 """How well the paper's score, the estimate and Σ log c_i rank systems by their exact count."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
@@ -12,8 +12,8 @@ from prlnumba.experiments.config import Config, EllipsoidsConfig
 from prlnumba.experiments.outcome import Outcome
 from prlnumba.experiments.study import (
     MAX_SYSTEMS,
+    ResumableStudy,
     Row,
-    Study,
     check_deltas,
     few_samples_allowed,
     incomplete_blocks,
@@ -31,7 +31,7 @@ from prlnumba.systems.sampling import sample_factors
 
 
 @dataclass
-class DeltaStudy(Study):
+class DeltaStudy(ResumableStudy):
     systems: int
     deltas: list[float]
     samples: int
@@ -53,33 +53,32 @@ class DeltaStudy(Study):
     def planned(self) -> int:
         return self.systems
 
-    def measure(self, config: Config) -> Iterator[Row]:
+    def row(self, config: Config, index: int) -> Row:
         N, M = config.reward.N, config.reward.M
         assert N is not None and M is not None
-        for index in range(self.systems):
-            rng = stream(config.seed, index)
-            A = sample_factors(_size(config), seed=rng)
-            found, seed = solve(QuadricSystem.from_factors(A), method="homotopy"), next_seed(rng)
-            scores, estimates = [], []
-            for delta in self.deltas:
-                score = paper_reward(A, delta=delta, n_points=N, n_tuples=M, seed=seed)
-                scores.append(asdict(score))
-                with few_samples_allowed():
-                    estimate = estimate_count(A, delta=delta, samples=self.samples, seed=seed)
-                estimates.append(
-                    {
-                        "value": estimate.value,
-                        "stderr": estimate.stderr,
-                        "few_samples": estimate.effective_samples < FEW_SAMPLES,
-                    }
-                )
-            yield {
-                "n_real": found.n_real,
-                "complete": found.complete,
-                "log_c": float(np.log(normalize(A).c).sum()),
-                "paper": scores,
-                "estimate": estimates,
-            }
+        rng = stream(config.seed, index)
+        A = sample_factors(_size(config), seed=rng)
+        found, seed = solve(QuadricSystem.from_factors(A), method="homotopy"), next_seed(rng)
+        scores, estimates = [], []
+        for delta in self.deltas:
+            score = paper_reward(A, delta=delta, n_points=N, n_tuples=M, seed=seed)
+            scores.append(asdict(score))
+            with few_samples_allowed():
+                estimate = estimate_count(A, delta=delta, samples=self.samples, seed=seed)
+            estimates.append(
+                {
+                    "value": estimate.value,
+                    "stderr": estimate.stderr,
+                    "few_samples": estimate.effective_samples < FEW_SAMPLES,
+                }
+            )
+        return {
+            "n_real": found.n_real,
+            "complete": found.complete,
+            "log_c": float(np.log(normalize(A).c).sum()),
+            "paper": scores,
+            "estimate": estimates,
+        }
 
     def conclude(self, config: Config, rows: list[Row]) -> Outcome:
         counts = [row["n_real"] for row in rows]

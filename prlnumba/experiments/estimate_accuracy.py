@@ -1,8 +1,6 @@
 """The estimate against what it estimates: the mean exact count of perturbed copies."""
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,8 +11,8 @@ from prlnumba.experiments.config import Config
 from prlnumba.experiments.outcome import Outcome
 from prlnumba.experiments.study import (
     MAX_SYSTEMS,
+    ResumableStudy,
     Row,
-    Study,
     check_deltas,
     check_sizes,
     few_samples_allowed,
@@ -37,7 +35,7 @@ REFERENCE_SHARE = 1 / 6
 
 
 @dataclass
-class EstimateAccuracy(Study):
+class EstimateAccuracy(ResumableStudy):
     sizes: list[int]
     deltas: list[float]
     seeds: int
@@ -59,23 +57,22 @@ class EstimateAccuracy(Study):
     def planned(self) -> int:
         return len(self.sizes) * len(self.deltas)
 
-    def measure(self, config: Config) -> Iterator[Row]:
-        for n, (index, delta) in itertools.product(sorted(self.sizes), enumerate(self.deltas)):
-            of_system, of_estimates, of_copies = stream(config.seed, n, index).spawn(3)
-            A = sample_factors(n, seed=of_system)
-            estimates = []
-            with few_samples_allowed(), progress_bar("estimate", self.seeds, unit="seed") as bar:
-                for _ in range(self.seeds):
-                    seed = next_seed(of_estimates)
-                    estimates.append(
-                        estimate_count(A, delta=delta, samples=self.samples, seed=seed)
-                    )
-                    bar.update()
-            values, errors = np.array([(each.value, each.stderr) for each in estimates]).T
-            reference = self._reference(A, delta, float(values.std(ddof=1)), of_copies)
-            few = sum(each.effective_samples < FEW_SAMPLES for each in estimates)
-            row = {"n": n, "delta": delta, "reference": reference, "few_samples": few}
-            yield row | agreement(values, errors, reference["mean"], reference["stderr"])
+    def row(self, config: Config, index: int) -> Row:
+        size, place = divmod(index, len(self.deltas))
+        n, delta = sorted(self.sizes)[size], self.deltas[place]
+        of_system, of_estimates, of_copies = stream(config.seed, n, place).spawn(3)
+        A = sample_factors(n, seed=of_system)
+        estimates = []
+        with few_samples_allowed(), progress_bar("estimate", self.seeds, unit="seed") as bar:
+            for _ in range(self.seeds):
+                seed = next_seed(of_estimates)
+                estimates.append(estimate_count(A, delta=delta, samples=self.samples, seed=seed))
+                bar.update()
+        values, errors = np.array([(each.value, each.stderr) for each in estimates]).T
+        reference = self._reference(A, delta, float(values.std(ddof=1)), of_copies)
+        few = sum(each.effective_samples < FEW_SAMPLES for each in estimates)
+        row = {"n": n, "delta": delta, "reference": reference, "few_samples": few}
+        return row | agreement(values, errors, reference["mean"], reference["stderr"])
 
     def conclude(self, config: Config, rows: list[Row]) -> Outcome:
         data = {"seeds": self.seeds, "samples": self.samples, "cases": rows}

@@ -15,7 +15,7 @@ from prlnumba.systems.checkpoints import Checkpoint, OtherSettingsError, digest
 from prlnumba.systems.storage import NewerFormatError
 
 CHECKPOINTS = "run.checkpoint"
-VERSIONS = {"run": 1, "training": 1, "evaluation": 1, "batch": 1}
+VERSIONS = {"run": 1, "training": 1, "evaluation": 1, "batch": 1, "study": 1}
 
 
 def stage_checkpoint(folder: Path, stage: str, config: Config) -> Checkpoint:

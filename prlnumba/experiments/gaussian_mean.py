@@ -1,7 +1,7 @@
 """The mean count of random systems against n: the formula, the solver and the paper's asymptote."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,8 +11,8 @@ from prlnumba.experiments.config import Config
 from prlnumba.experiments.outcome import Outcome
 from prlnumba.experiments.study import (
     MAX_SYSTEMS,
+    ResumableStudy,
     Row,
-    Study,
     check_method,
     check_sizes,
     incomplete_blocks,
@@ -31,7 +31,7 @@ CURVE_SIZES = (*range(1, 21), 25, 30, 40, 50, 70, 100, 150, 200, 250)
 
 
 @dataclass
-class GaussianMean(Study):
+class GaussianMean(ResumableStudy):
     sizes: list[int]
     systems: int
     method: str
@@ -48,17 +48,16 @@ class GaussianMean(Study):
     def planned(self) -> int:
         return self.systems
 
-    def measure(self, config: Config) -> Iterator[Row]:
-        for index in range(self.systems):
-            row: Row = {"incomplete": 0} | {distribution: [] for distribution in DISTRIBUTIONS}
-            for n in sorted(self.sizes):
-                rng, method = stream(config.seed, n, index), method_at(n, self.method)
-                for distribution in DISTRIBUTIONS:
-                    A = sample_factors(n, distribution=distribution, seed=rng)
-                    found = solve(QuadricSystem.from_factors(A), method=method, budget=math.inf)
-                    row[distribution].append(found.n_real)
-                    row["incomplete"] += method == "homotopy" and not found.complete
-            yield row
+    def row(self, config: Config, index: int) -> Row:
+        row: Row = {"incomplete": 0} | {distribution: [] for distribution in DISTRIBUTIONS}
+        for n in sorted(self.sizes):
+            rng, method = stream(config.seed, n, index), method_at(n, self.method)
+            for distribution in DISTRIBUTIONS:
+                A = sample_factors(n, distribution=distribution, seed=rng)
+                found = solve(QuadricSystem.from_factors(A), method=method, budget=math.inf)
+                row[distribution].append(found.n_real)
+                row["incomplete"] += method == "homotopy" and not found.complete
+        return row
 
     def conclude(self, config: Config, rows: list[Row]) -> Outcome:
         sizes = []

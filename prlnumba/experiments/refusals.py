@@ -1,11 +1,13 @@
 """Turning a bad setting, a full disk or a lost job into one message."""
 
 import re
+import traceback
 
 from hydra.errors import HydraException, OverrideParseException
 from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
-REFUSALS = (ValueError, OverflowError, HydraException, OmegaConfBaseException)
+_REFUSALS = (ValueError, OverflowError, HydraException, OmegaConfBaseException, YAMLError)
 
 # Lines about the libraries' insides, and advice to add an unknown key with "+", which we refuse.
 _NOISE = re.compile(r"\s*(full_key:|object_type=|reference_type=|To append to your config).*")
@@ -14,9 +16,23 @@ _NOISE = re.compile(r"\s*(full_key:|object_type=|reference_type=|To append to yo
 _LAUNCHERS = ("joblib", "ray", "submitit")
 
 
+def is_refusal(error: BaseException) -> bool:
+    """Whether the settings are at fault."""
+    if not isinstance(error, AssertionError | RecursionError):
+        return isinstance(error, _REFUSALS)
+    # Hydra meets some bad settings in these ways, before any code of ours has run.
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    # That is where Hydra raises a job's error again, even from another process.
+    if any(frame.f_code.co_name == "return_value" for frame in frames):
+        return False
+    modules = [frame.f_globals["__name__"] for frame in frames]
+    is_hydras = isinstance(error, RecursionError) or modules[-1].startswith("hydra.")
+    return is_hydras and not any(name.startswith("prlnumba.experiments") for name in modules)
+
+
 def explain(error: BaseException) -> str | None:
     """The cause in a line or two, or None for a fault of the program's own."""
-    if isinstance(error, REFUSALS):
+    if is_refusal(error):
         return _explain(error)
     if type(error).__module__.partition(".")[0] in _LAUNCHERS:
         return f"a job did not come back, perhaps for want of memory or time: {str(error).strip()}"
@@ -29,6 +45,12 @@ def explain(error: BaseException) -> str | None:
 
 
 def _explain(error: BaseException) -> str:
+    if isinstance(error, RecursionError):
+        return "a setting is nested too deeply, or a config file includes itself"
+    if isinstance(error, AssertionError):
+        return (
+            f"Hydra refuses a hydra.* setting: {traceback.extract_tb(error.__traceback__)[-1].line}"
+        )
     text = _NOISE.sub("", str(error).split("\nConfig search path:")[0]).strip()
     if isinstance(error, OverrideParseException):
         return f"cannot read {error.override!r} as KEY=VALUE: {text}"

@@ -1,11 +1,12 @@
 """What the experiments that train nothing have in common."""
 
+import json
 import logging
 import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -13,13 +14,15 @@ import numpy as np
 from hydra.core.hydra_config import HydraConfig
 
 from prlnumba.experiments.config import Config, Experiment
+from prlnumba.experiments.folders import stage_checkpoint
 from prlnumba.experiments.interrupts import Interruptible
-from prlnumba.experiments.outcome import Outcome
+from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.report.blocks import Block, Text
 from prlnumba.reward.kac_rice import MIN_DELTA, FewSamplesWarning
 from prlnumba.reward.paper import MAX_SCORE_DELTA
 from prlnumba.roots.methods import AUTO_PATHS, MAX_COUNTED_N, METHODS
 from prlnumba.roots.solver import MAX_HOMOTOPY_N
+from prlnumba.systems.checkpoints import State
 from prlnumba.systems.checks import check_choice, check_integer, check_positive
 from prlnumba.systems.progress import progress_bar
 
@@ -59,10 +62,8 @@ class Study(Experiment):
         note_unused_overrides(self.name, self.BORROWED)
         began = time.perf_counter()
         rows: list[Row] = []
-        with Interruptible() as stage, progress_bar(self.name, self.planned(), unit="row") as bar:
-            for row in self.measure(config):
-                rows.append(row)
-                bar.update()
+        with Interruptible() as stage:
+            self._fill(rows, config, folder)
         seconds = {"total": time.perf_counter() - began}
         outcome = self.conclude(config, rows) if rows else Outcome(self.TITLE, {}, [])
         outcome.seconds |= seconds
@@ -71,6 +72,44 @@ class Study(Experiment):
             done = f"It finished {len(rows):,} of {self.planned():,} {self.UNIT}."
             outcome.blocks.insert(0, Text(done, "This run was interrupted.", "warning"))
         return outcome
+
+    def _fill(self, rows: list[Row], config: Config, folder: Path) -> None:
+        with progress_bar(self.name, self.planned(), unit="row") as bar:
+            for row in self.measure(config):
+                rows.append(row)
+                bar.update()
+
+
+@dataclass
+class ResumableStudy(Study):
+    """Its rows hold no timings, and each follows from the settings and its index alone."""
+
+    def row(self, config: Config, index: int) -> Row:
+        raise NotImplementedError
+
+    def decided_by(self, config: Config) -> dict[str, Any]:
+        settings = asdict(config)
+        others = flattened_settings(settings)
+        borrowed = {key: others[key] for key in self.BORROWED}
+        return flattened_settings(settings, ["experiment"]) | borrowed
+
+    def _fill(self, rows: list[Row], config: Config, folder: Path) -> None:
+        def state() -> State:
+            # As one text, or each of NumPy's numbers would be stored as an array of its own.
+            return {"rows": json.dumps(rows)}
+
+        checkpoint, total = stage_checkpoint(folder, "study", config), self.planned()
+        if checkpoint.resume(lambda stored: rows.extend(json.loads(stored["rows"]))):
+            log.info("Resuming with %s of %s %s done.", f"{len(rows):,}", f"{total:,}", self.UNIT)
+        with (
+            checkpoint.saved_at_end(state),
+            progress_bar(self.name, total, unit="row", done=len(rows)) as bar,
+        ):
+            for index in range(len(rows), total):
+                rows.append(self.row(config, index))
+                bar.update()
+                if checkpoint.due():
+                    checkpoint.save(state())
 
 
 def note_unused_overrides(name: str, borrowed: Sequence[str] = ()) -> None:

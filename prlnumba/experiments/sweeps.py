@@ -29,6 +29,7 @@ def check_sweep(config: DictConfig) -> int | None:
     choices = _choices([*listed, *config.hydra.overrides.task])
     jobs = list(itertools.product(*(range(len(values)) for values in choices)))
     root, names = Path(config.hydra.sweep.dir), {}
+    job_folders(root)  # refuses a newer version's sweep
     with progress_bar("Checking jobs", len(jobs), unit="job") as bar:
         # Every key's first few values come first, so that a bad one is soon met.
         for number, picks in sorted(enumerate(jobs), key=lambda job: max(job[1], default=0)):

@@ -21,6 +21,7 @@ from tests.commands import outputs, run, threads
 )
 def test_four_jobs_share_sixteen_cores(monkeypatch, launcher, keys, share):
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 16)
+    monkeypatch.setattr("shutil.which", lambda program: program)
     assert plan_threads(OmegaConf.create({"_target_": f"plugin.{launcher}"} | keys), 4) == share
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from prlnumba import sample_factors
-from prlnumba.experiments import batch
+from prlnumba.experiments import batch, gaussian_mean
 from prlnumba.experiments.folders import RunFolder
 from prlnumba.rl.ellipsoids import EllipsoidsEnv
 from prlnumba.run import main
@@ -21,6 +21,7 @@ TRAIN += ["eval.runs=2", "eval.steps=3"]
 TD3 = ["agent=td3", "agent.hidden=[8]", *TRAIN]
 RECORDS = ["experiment=records", "experiment.cases=[complete4]", "experiment.sizes=[]"]
 BATCH = ["experiment=batch", "env.n=3", "experiment.systems=9"]
+MEANS = ["experiment=gaussian_mean", "experiment.sizes=[3]", "experiment.systems=4"]
 
 
 class Killed(BaseException):
@@ -59,6 +60,7 @@ def stop(monkeypatch):
         (TD3, EllipsoidsEnv, "count", 14, Killed, 1),
         ([*RECORDS, "experiment.steps=24"], RootFollower, "move", 29, Killed, 2),
         (BATCH, batch, "solve", 5, KeyboardInterrupt, 1),
+        (MEANS, gaussian_mean, "solve", 6, Killed, 2),
     ],
 )
 def test_a_stopped_run_resumes_to_the_same_files(
