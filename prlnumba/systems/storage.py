@@ -14,6 +14,7 @@ from typing import IO, Any
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 2**30
+MAX_JSON_VALUES, MAX_JSON_PARTS = 2**24, 2**22
 
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -77,6 +78,13 @@ def read_json(path: PathLike) -> Any:
         return fields
 
     text = read_text(path)
+    # Parsed, a few bytes can take a hundred, so the size alone does not bound memory.
+    for marks, limit, what in (
+        (",", MAX_JSON_VALUES, "values"),
+        ("[{:", MAX_JSON_PARTS, "lists, objects and keys"),
+    ):
+        if sum(map(text.count, marks)) > limit:
+            raise ValueError(f"{path}: the JSON is past the limit of {limit:,} {what}")
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
