@@ -99,6 +99,9 @@ def _forecast(config: Config, env: WalkEnv, agent: Agent, policies: list[Policy]
     training = _timesteps(config) * (score * (1 + 1 / env.L) + agent.seconds_per_step())
     step = count * (len(policies) - 1) + score * sum(policy.calls for policy in policies)
     evaluation = step * config.eval.runs * (config.eval.steps + 1)
+    if not config.agent.LEARNS:
+        log.info("This run will take about %s.", duration(evaluation))
+        return
     log.info(
         "This run will take about %s: %s to train (%s steps, %s a reward) and %s to evaluate.",
         duration(training + evaluation),

@@ -38,11 +38,13 @@ class NetworkEnv(WalkEnv):
         N: int = DEFAULT_N,
         M: int = DEFAULT_M,
         clip: float | None = None,
+        render_mode: None = None,
     ) -> None:
         self.scorer = Scorer(reward, delta, N, M, clip)
         network = load_network(case)
         self.parameters = NetworkParameters(network, susceptances, injections)
-        super().__init__(self.parameters.own.shape, L=L, cap=cap, change=change)
+        shape = self.parameters.own.shape
+        super().__init__(shape, L=L, cap=cap, change=change, render_mode=render_mode)
         if reward == "exact":
             repeated_grid_method(network)
         else:

@@ -31,6 +31,7 @@ def test_passes_both_checkers(settings):
 def test_it_takes_the_render_modes_that_libraries_pass():
     assert make(n=2, render_mode=None).render_mode is None
     assert make_vec_env("prlnumba/Ellipsoids-v0", 2, env_kwargs={"n": 2}).reset().shape == (2, 8)
+    assert make_vec_env("prlnumba/Network-v0", 2, env_kwargs={"render_mode": None}).num_envs == 2
     both = gymnasium.make_vec("prlnumba.rl:prlnumba/Ellipsoids-v0", 2, n=2)
     np.testing.assert_array_equal(both.reset(seed=3)[0][1], make(n=2).reset(seed=4)[0])
 
