@@ -127,7 +127,7 @@ class NetworkSystem(QuadricSystem):
         return unknowns_of(network.kinds, np.stack([flat, stored, unloaded]))
 
     def _digest(self) -> str:
-        return digest(json.dumps(self.network.to_dict() | {"name": "", "notes": []}))
+        return network_digest(self.network)
 
     def _are_all_roots(self, centres: Complexes, radii: Floats) -> bool:
         topology = Topology.of(self.network)
@@ -153,3 +153,8 @@ def _distance(balls: Balls, values: Floats) -> Floats:
             balls, values
         )
     return gaps.astype(float) * (1 + 1e-15)
+
+
+def network_digest(network: Network) -> str:
+    """Stands for the grid in a checkpoint, whatever its file is called."""
+    return digest(json.dumps(network.to_dict() | {"name": "", "notes": []}))

@@ -88,7 +88,7 @@ def solutions_text(result: Result, everything: bool = False) -> str:
         rows = [[str(k + 1), *(f"{x:.6g}" for x in root)] for k, root in enumerate(shown)]
         parts.append(aligned(Table("Real solutions", ["", *names], rows)))
     if hidden := result["n_real"] - len(shown):
-        parts.append(f"... and {hidden:,} more; --all, --json and --csv list every one.")
+        parts.append(f"... and {hidden:,} more; --all lists every one.")
     if "network" in result:
         parts += [
             _wrapped(DYNAMIC_MODEL),

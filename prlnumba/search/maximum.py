@@ -1,6 +1,5 @@
 """`maximize`: a system or network with as many real solutions as a climb can find."""
 
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from prlnumba.network.equations import network_digest
 from prlnumba.network.model import Network
 from prlnumba.network.parameters import NetworkParameters
 from prlnumba.search.climbs import CappedClimb, Climb, OpenClimb, Visit
@@ -133,7 +133,7 @@ def _settings(space: Space) -> dict[str, Any]:
     # The start and its bounds are as given, whereas products may round otherwise elsewhere.
     subject = space.subject(space.start)
     if isinstance(space, NetworkSpace):
-        fixed = digest(json.dumps(space.parameters.network.to_dict() | {"name": "", "notes": []}))
+        fixed = network_digest(space.parameters.network)
     elif isinstance(subject, QuadricSystem):
         fixed = digest(subject.c, subject.factors is None)
     else:
