@@ -1,5 +1,6 @@
 """Gather the runs of any sweep into one report: trainings, restarts, shards or studies."""
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -35,6 +36,10 @@ class Compare(Experiment):
     def check(self, config: Config) -> None:
         check_choice("experiment.name", self.name, (self.NAME,))
         check_list("experiment.folders", self.folders)
+        for folder in self.folders:
+            # Unlike Path.is_dir, this is False for a name that the system rejects.
+            if not os.path.isdir(folder):  # noqa: PTH112
+                raise ValueError(f"experiment.folders: {folder}: is not a folder")
 
     def check_folder(self, folder: Path) -> None:
         if any(job.resolve() == folder.resolve() for job in self._jobs()):
@@ -76,9 +81,6 @@ class Compare(Experiment):
         return [job for folder in self.folders for job in job_folders(Path(folder))]
 
     def _read(self) -> tuple[Runs, list[str]]:
-        for folder in self.folders:
-            if not Path(folder).is_dir():
-                raise ValueError(f"{folder}: is not a folder")
         runs, unfinished = {}, []
         for job in self._jobs():
             path = job / "results.json"
