@@ -2,7 +2,7 @@
 
 import logging
 import time
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,7 +16,6 @@ from prlnumba.report.blocks import Block, Text
 from prlnumba.report.evaluation import evaluation_blocks, published_blocks, verdict
 from prlnumba.report.formats import duration
 from prlnumba.report.training import training_blocks
-from prlnumba.rl.boards import tensorboard_curves
 from prlnumba.rl.evaluation import Trajectory, evaluate, stack_runs
 from prlnumba.rl.policies import Policy
 from prlnumba.rl.rewards import MEANINGS
@@ -58,8 +57,7 @@ class Train(Experiment):
 
         began = time.perf_counter()
         training = TrainingLog(_timesteps(config), stage_checkpoint(folder, "training", config))
-        curves = tensorboard_curves(training, folder / "tensorboard")
-        with Interruptible() as stage, curves if config.tensorboard else nullcontext():
+        with Interruptible() as stage, _curves(config, training, folder):
             agent.train(training)
         agent.save(folder / "model.pt")
         trained = time.perf_counter()
@@ -91,6 +89,14 @@ class Train(Experiment):
 
 def _timesteps(config: Config) -> int:
     return config.agent.timesteps if config.agent.LEARNS else 0
+
+
+def _curves(config: Config, training: TrainingLog, folder: Path) -> AbstractContextManager:
+    if not config.tensorboard:
+        return nullcontext()
+    from prlnumba.rl.boards import tensorboard_curves
+
+    return tensorboard_curves(training, folder / "tensorboard")
 
 
 def _forecast(config: Config, env: WalkEnv, agent: Agent, policies: list[Policy]) -> None:

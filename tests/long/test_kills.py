@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import random
+import re
 import shutil
 import subprocess
 import sys
@@ -62,6 +63,12 @@ def read_every_file(folder):
                 assert path.read_text("utf-8").rstrip().endswith("</html>")
             case ".log":
                 path.read_text("utf-8")
+            case _ if "tfevents" in path.name:
+                # Each record is its length, two checksums and its content.
+                content, end = path.read_bytes(), 0
+                while end < len(content):
+                    end += 16 + int.from_bytes(content[end : end + 8], "little")
+                assert end == len(content)
             case _ if "model.pt" in path.name:
                 torch.load(path, weights_only=True)
             case _:
@@ -89,8 +96,16 @@ def test_kills(name, tmp_path):
     assert resumed >= KILLS // 4
 
 
-@pytest.mark.parametrize("kilobytes", [8, 100, 260])
-def test_a_full_disk(tmp_path, kilobytes):
+@pytest.mark.parametrize(
+    ("kilobytes", "settings", "full_at", "resumes"),
+    [
+        (8, "", "hydra", False),
+        (100, "", "training.npz", False),
+        (1000, "", "training.npz", True),
+        (32, "tensorboard=true", "tfevents", False),
+    ],
+)
+def test_a_full_disk(tmp_path, kilobytes, settings, full_at, resumes):
     """On a small file system of its own, which is copied out before it goes."""
     disk, kept = tmp_path / "disk", tmp_path / "kept"
     disk.mkdir()
@@ -100,12 +115,13 @@ def test_a_full_disk(tmp_path, kilobytes):
     private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
     if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
         pytest.skip("needs a mount namespace, and none can be made here")
-    arguments = RUNS["td3"].split()
+    arguments = [*RUNS["td3"].split(), *settings.split()]
     before = [*private, f"{script}; exit $code", "-"]
-    full = run(*arguments, f"hydra.run.dir={disk}", before=before, PRLNUMBA_CHECKPOINT_SECONDS="0")
+    interval = {"PRLNUMBA_CHECKPOINT_SECONDS": "inf" if settings else "0"}
+    full = run(*arguments, f"hydra.run.dir={disk}", before=before, **interval)
     assert (full.returncode, "Traceback" in full.stderr) == (1, False), full.stderr
-    assert "No space left on device" in full.stderr
+    assert re.search(f"error: cannot write .*{full_at}.*: No space left on device", full.stderr)
     read_every_file(kept)
     assert attempt(RUNS["td3"], kept) and attempt(RUNS["td3"], tmp_path / "unbroken")
     assert outputs(kept) == outputs(tmp_path / "unbroken")
-    assert ("Resuming with" in (kept / "run.log").read_text()) == (kilobytes == 260)
+    assert ("Resuming with" in (kept / "run.log").read_text()) == resumes
