@@ -1,0 +1,150 @@
+"""Writes the samples: python -m tests.formats.writing NAME ...
+
+A released sample is never written again. A new format version gets a new name beside the old one.
+"""
+
+import shutil
+import sys
+from contextlib import chdir, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+
+import prlnumba
+from prlnumba import cli, run
+from prlnumba.systems.checkpoints import Checkpoint
+from prlnumba.systems.storage import write_json
+
+SAMPLES = Path(__file__).with_name("samples")
+
+_WALKS = "agent.L=4 agent.cap=0.1 eval.runs=2 eval.steps=2"
+_TRAIN = f"env.n=3 agent.timesteps=12 {_WALKS}"
+RUNS = {
+    "td3": f"agent=td3 agent.hidden=[4] agent.learning_starts=4 reward=exact {_TRAIN}",
+    "guided": f"agent=guided agent.search_calls=0 reward.N=500 {_TRAIN}",
+    "climb": f"agent=climb env=network env.case=cycle3 {_WALKS}",
+    "batch": "experiment=batch env.n=3 experiment.systems=6",
+    "study": "experiment=gaussian_mean experiment.sizes=[2,3] experiment.systems=3",
+    "records": "experiment=records experiment.cases=[complete4] experiment.sizes=[3] "
+    "experiment.steps=8",
+}
+# Each run is killed as soon as it has saved this checkpoint twice.
+STOPPED = {
+    "td3": "training",
+    "guided": "training",
+    "climb": "evaluation",
+    "batch": "batch",
+    "study": "study",
+    "records": "search",
+}
+SHARDS = f"-m {RUNS['batch']} experiment.shards=2 experiment.shard=0,1 hydra.sweep.dir=sweep"
+# No generator of random numbers stands between these samples and their tests.
+FACTORS = (np.arange(125).reshape(5, 5, 5) ** 3 % 131 - 65) / 128
+SYSTEM = prlnumba.QuadricSystem.from_factors(FACTORS)
+NETWORK = prlnumba.load_network("cycle3").with_parameters(susceptances=[1, 2, 6])
+SEARCHES = {
+    "capped": partial(prlnumba.maximize, FACTORS, cap=0.01),
+    "open": partial(prlnumba.maximize, SYSTEM),
+    "network": partial(prlnumba.maximize, NETWORK),
+}
+
+
+class _Killed(BaseException):
+    pass
+
+
+@contextmanager
+def _killed_after(stage):
+    saves, save = [], Checkpoint.save
+
+    def counted(self, state):
+        save(self, state)
+        if self.path is not None and self.path.name.startswith(stage):
+            saves.append(None)
+            if len(saves) >= 2:
+                raise _Killed
+
+    with (
+        patch.object(Checkpoint, "save", counted),
+        patch.dict("os.environ", PRLNUMBA_CHECKPOINT_SECONDS="0"),
+        suppress(_Killed),
+    ):
+        yield
+        raise AssertionError(f"no checkpoint of {stage} was saved twice")
+
+
+def command(arguments):
+    with patch.object(sys, "argv", ["run", *arguments.split()]):
+        run.main()
+
+
+def _run(name):
+    command(f"{RUNS[name]} hydra.run.dir=.")
+
+
+def _stopped_run(name):
+    with _killed_after(STOPPED[name]):
+        _run(name)
+
+
+def _sweep():
+    command(SHARDS)
+    command("experiment=compare experiment.folders=[sweep] hydra.run.dir=compared")
+
+
+def _inputs():
+    for suffix in ("json", "npz"):
+        prlnumba.save_system(f"system.{suffix}", SYSTEM)
+    write_json("network.json", NETWORK.to_dict())
+
+
+def _results():
+    _inputs()
+    for subject in ("system", "network"):
+        for method in ("homotopy", "tracing"):
+            output = f"{subject}-{method}.json"
+            assert cli.main(["solve", f"{subject}.json", "--method", method, "-o", output]) == 0
+    for path in ("system.json", "system.npz", "network.json"):
+        Path(path).unlink()
+
+
+def _searches():
+    for name, search in SEARCHES.items():
+        search(steps=3, checkpoint=f"{name}.npz")
+
+
+def _tracing():
+    with _killed_after("system"):
+        prlnumba.solve(SYSTEM, method="tracing", checkpoint="system.npz")
+    prlnumba.operating_points(NETWORK, method="tracing", checkpoint="network.npz")
+
+
+WRITERS = {
+    "inputs": _inputs,
+    "results": _results,
+    "searches": _searches,
+    "tracing": _tracing,
+    "sweep": _sweep,
+    **{name: partial(_run, name) for name in RUNS},
+    **{f"stopped-{name}": partial(_stopped_run, name) for name in STOPPED},
+}
+
+
+def write(name, folder):
+    folder.mkdir(parents=True)
+    with chdir(folder):
+        WRITERS[name]()
+    for path in list(folder.rglob(".hydra")):
+        shutil.rmtree(path)
+    for path in [path for path in folder.rglob("*") if path.is_file()]:
+        # The baselines' trajectories are of the same form as the agent's.
+        is_baseline = path.parent.name == "trajectories" and path.stem != "agent"
+        if is_baseline or path.suffix not in (".json", ".npz", ".pt"):
+            path.unlink()
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        write(name, SAMPLES / name)
