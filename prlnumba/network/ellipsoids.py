@@ -1,6 +1,6 @@
 """The paper's construction: a network's equations as an intersection of ellipsoids."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ _ROUNDNESS = 0.1
 class EllipsoidForm:
     """‖A_i x‖² = 1, whose real roots are the operating points, each as x and as −x."""
 
-    A: Floats
+    A: Floats = field(repr=False)
     network: Network
 
     def voltages(self, roots: ArrayLike) -> Complexes:

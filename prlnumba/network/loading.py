@@ -16,9 +16,16 @@ from prlnumba.network.named import KNOWN_NAMES, named_network
 from prlnumba.network.notes import Notes
 from prlnumba.network.pandapower_net import net_from_json, network_from_pandapower
 from prlnumba.network.tables import network_from_tables
-from prlnumba.systems.files import SUFFIXES, is_system, load_system, system_from_fields, system_part
+from prlnumba.systems.files import (
+    RESULT_VERSION,
+    SUFFIXES,
+    is_system,
+    load_system,
+    system_from_fields,
+    system_part,
+)
 from prlnumba.systems.quadrics import QuadricSystem
-from prlnumba.systems.storage import read_json
+from prlnumba.systems.storage import check_stamp, read_json
 
 
 def load_network(source: object) -> Network:
@@ -104,6 +111,8 @@ def _from_mapping(stored: Mapping[Any, Any], name: str, source: str, notes: Note
     if _is_text(stored.get("_class"), "pandapowerNet"):
         net = net_from_json(stored, source)
         return network_from_pandapower(net, name=name, source=source, notes=notes)
+    if _is_text(stored.get("format"), "prlnumba-result"):
+        check_stamp(source, stored, "result", RESULT_VERSION)
     own = stored.get("network") if isinstance(stored.get("network"), Mapping) else stored
     if own is not stored or _is_text(stored.get("format"), "prlnumba-network"):
         try:

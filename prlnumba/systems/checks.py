@@ -58,6 +58,9 @@ def as_numbers(name: str, values: ArrayLike) -> NDArray:
             array = array.astype(np.float64)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
+    if array.dtype == object and not array.ndim:
+        advice = "; pass its factors" * (getattr(values, "factors", None) is not None)
+        raise ValueError(f"{name} must hold numbers only, got {type(values).__name__}{advice}")
     if array.dtype.kind not in "biufc":
         raise ValueError(f"{name} must hold numbers only")
     return array

@@ -37,6 +37,12 @@ class NormalForm:
     c: Floats
     Z: Floats
 
+    def __repr__(self) -> str:
+        distances = (
+            f"trace_distance={self.trace_distance:.1e}, sum_distance={self.sum_distance:.1e}"
+        )
+        return f"NormalForm(n={len(self.c)}, {distances})"
+
     @property
     def trace_distance(self) -> float:
         """Euclidean distance of the traces of C_iᵀC_i from ones."""
