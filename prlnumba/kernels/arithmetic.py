@@ -1,7 +1,7 @@
 """LLVM code for arithmetic on whole vectors: plain, double-double, and complex over either."""
 
 import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -23,6 +23,14 @@ def call_llvm(builder: ir.IRBuilder, name: str, *vectors: Any) -> Any:
         builder.module, signature, f"llvm.{name}.v{kind.count}f{bits}"
     )
     return builder.call(function, vectors)
+
+
+def select(builder: ir.IRBuilder, mask: Any, yes: Any, no: Any) -> Any:
+    chosen = builder.select(mask, yes, no)
+    if isinstance(chosen.type.element, ir.IntType):
+        return chosen
+    # Unfenced, LLVM makes a masked store of it, which takes AMD's processors 20 times as long.
+    return call_llvm(builder, "arithmetic.fence", chosen)
 
 
 class Plain:
@@ -110,10 +118,16 @@ def arithmetic_for(context: Any, builder: ir.IRBuilder, words: int) -> Plain:
     return (DoubleDouble if "+fma" in _features(context) else UnfusedDoubleDouble)(builder)
 
 
-def register_units(context: Any) -> int:
-    """The size of all the target's vector registers, in units of 512 bits."""
+class Registers(NamedTuple):
+    size: int  # of one vector register, in bytes
+    number: int
+
+
+def registers_of(context: Any) -> Registers:
     features = _features(context)
-    return 32 if "+avx512f" in features else 8 if "+avx" in features else 4
+    if "+avx512f" in features:
+        return Registers(64, 32)
+    return Registers(32 if "+avx" in features else 16, 16)
 
 
 def negate(real: Plain, a: Number) -> Number:

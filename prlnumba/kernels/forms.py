@@ -5,7 +5,7 @@ from typing import NamedTuple
 from numpy.typing import NDArray
 
 from prlnumba.kernels.compiling import inline, serial
-from prlnumba.kernels.lanes import Lanes, coefficient, fma, make_complex
+from prlnumba.kernels.lanes import Lanes, coefficient, fitted, fma, make_complex
 from prlnumba.kernels.memory import Pointer, flat
 from prlnumba.kernels.product import multiply
 
@@ -23,7 +23,7 @@ class Forms(NamedTuple):
 
 @inline
 def complex_zero(forms: Forms) -> Lanes:
-    zero = coefficient(forms.values.dtype.type(0))
+    zero = fitted(coefficient(forms.values.dtype.type(0), 0))
     return make_complex(zero, zero)
 
 
@@ -45,7 +45,7 @@ def add_forms(
         return
     for t in range(len(forms.terms)):
         term = flat(forms.terms) + 4 * t
-        entry = coefficient(stored[t]) * x[term[3]]
+        entry = coefficient(stored[t], weight) * x[term[3]]
         values[term[0]] = fma(entry, x[term[2]], values[term[0]])
         J[term[1]] = fma(weight, entry, J[term[1]])
 
@@ -61,7 +61,7 @@ def set_forms(forms: Forms, n: int, x: Pointer, values: Pointer, J: Pointer) -> 
             J[k] = 0
         for t in range(len(forms.terms)):
             term = flat(forms.terms) + 4 * t
-            J[term[1]] = fma(coefficient(stored[t]), x[term[3]], J[term[1]])
+            J[term[1]] = fma(coefficient(stored[t], x[0]), x[term[3]], J[term[1]])
     for i in range(n):
         total = J[i] * x[0]
         for j in range(1, n):

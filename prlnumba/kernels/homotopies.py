@@ -12,6 +12,7 @@ from prlnumba.kernels.forms import Forms, add_forms, set_forms
 from prlnumba.kernels.lanes import (
     Lanes,
     abs2,
+    conj,
     convert,
     floor,
     fma,
@@ -20,7 +21,7 @@ from prlnumba.kernels.lanes import (
     real_part,
     sqrt,
 )
-from prlnumba.kernels.linear import dot, larger, norm2, solve_in_place
+from prlnumba.kernels.linear import larger, norm2, solve_in_place
 from prlnumba.kernels.memory import Pointer
 
 PIVOT_THRESHOLD = 1 / 16
@@ -54,7 +55,7 @@ class Polyhedral(NamedTuple):
 
 class Workspace(NamedTuple):
     x: Pointer
-    chart: Pointer
+    anchor: Pointer  # the chart is at right angles to this unit vector
     own: Pointer  # numbers that belong to each lane's path
     velocity: Pointer
     M: Pointer  # n·(n + 2) entries
@@ -79,7 +80,7 @@ def _linear_step(homotopy: Linear, n: int, s: Lanes, work: Workspace) -> tuple[L
     correction[n - 1], velocity[n - 1] = 0, 0
     # The chart's row is scaled like the others, lest it be chosen as a pivot out of turn.
     for j in range(n):
-        M[j * n + n - 1] = work.chart[j] * half_over_rest
+        M[j * n + n - 1] = conj(work.anchor[j]) * half_over_rest
     solve_in_place(M, n, n + 2, PIVOT_THRESHOLD)
     for k in range(n):
         x[k], work.velocity[k] = x[k] - correction[k], velocity[k]
@@ -120,7 +121,10 @@ def _polyhedral_step(
     solve_in_place(M, d, d + 2, PIVOT_THRESHOLD)
     # From changes of y to changes of x that stay in the chart.
     back = x[d] * (1 / LOG_SCALE)
-    slide, drift = dot(work.chart, correction, d) * back, dot(work.chart, velocity, d) * back
+    slide = drift = convert(0, back)
+    for k in range(d):
+        chart = conj(work.anchor[k]) * back
+        slide, drift = fma(chart, correction[k], slide), fma(chart, velocity[k], drift)
     error = sqrt(norm2(correction, d) * abs2(back))
     for k in range(d):
         work.velocity[k] = velocity[k] * back - x[k] * drift

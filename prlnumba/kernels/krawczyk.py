@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from prlnumba.kernels.arithmetic import WIDTH
 from prlnumba.kernels.compiling import inline
 from prlnumba.kernels.forms import Forms, set_forms
-from prlnumba.kernels.lanes import Lanes, abs2, convert, fma, splat, sqrt
+from prlnumba.kernels.lanes import Lanes, abs2, convert, fitted, fma, splat, sqrt, width
 from prlnumba.kernels.linear import append_identity, larger, solve_in_place
 from prlnumba.kernels.memory import allocate, flat, new_pool, put, release
 from prlnumba.kernels.product import multiply
@@ -47,16 +47,17 @@ def _bound_queue(
 ) -> None:
     count, n = points.shape
     pool = new_pool()
-    x, F = allocate(pool, 0j, n), allocate(pool, 0j, n)
-    J, M = allocate(pool, 0j, n * n), allocate(pool, 0j, 2 * n * n)
-    x_size, J_error = allocate(pool, 0.0, n), allocate(pool, 0.0, n * n)
-    F_bound, row_error = allocate(pool, 0.0, n), allocate(pool, 0.0, n)
-    Y, zero = M + n * n, splat(0.0)
-    for group in tickets(queue, -(-count // WIDTH)):
-        base = group * WIDTH
-        used = min(WIDTH, count - base)
+    zero, origin = fitted(splat(0.0)), fitted(splat(0j))
+    x, F = allocate(pool, origin, n), allocate(pool, origin, n)
+    J, M = allocate(pool, origin, n * n), allocate(pool, origin, 2 * n * n)
+    x_size, J_error = allocate(pool, zero, n), allocate(pool, zero, n * n)
+    F_bound, row_error = allocate(pool, zero, n), allocate(pool, zero, n)
+    Y, lanes = M + n * n, width(zero)
+    for group in tickets(queue, -(-count // lanes)):
+        base = group * lanes
+        used = min(lanes, count - base)
         for k in range(n):
-            for lane in range(WIDTH):
+            for lane in range(lanes):
                 put(x + k, lane, points[base + min(lane, used - 1), k])
             x_size[k] = _modulus(x[k])
         set_forms(forms, n, x, F, J)
@@ -74,7 +75,7 @@ def _bound_queue(
 
         residual = defect = curvature = poison = zero
         for i in range(n):
-            a, b, L, step = zero, convert(rounding_factor(n), zero), zero, splat(0j)
+            a, b, L, step = zero, convert(rounding_factor(n), zero), zero, origin
             for j in range(n):
                 size = _modulus(Y[j * n + i])
                 a, b, L = (

@@ -11,15 +11,19 @@ Lanes hold float32, float64 or double-doubles, real or complex; or uint32; or bo
 kinds of lanes in one operation give the more precise kind. Scalars never change the kind.
 
 `widen` gives 32 lanes, which keep the processor busier where values are as small as a real
-float32. Ordinary lanes that meet wide ones are repeated.
+float32. Ordinary lanes that meet wide ones are repeated. `fitted` gives fewer than 16 where
+values are large and registers small; such lanes mix only with their like, and with scalars.
 """
 
+import math
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from prlnumba.kernels.arithmetic import (
@@ -33,7 +37,8 @@ from prlnumba.kernels.arithmetic import (
     divide,
     multiply,
     negate,
-    register_units,
+    registers_of,
+    select,
     subtract,
 )
 from prlnumba.kernels.compiling import intrinsic
@@ -62,12 +67,9 @@ class LanesType(types.Type):
         return LanesType(kind, is_complex, self.width)
 
     @property
-    def units(self) -> int:
-        """The size, in units of 512 bits."""
-        return self.width * self.parts * self.words * self.element.bitwidth // 512
-
-
-MASK = LanesType("bool")
+    def size(self) -> int:
+        """In bytes."""
+        return self.width * self.parts * self.words * self.element.bitwidth // 8
 
 
 @register_model(LanesType)
@@ -95,7 +97,7 @@ def _common(*operands: Any) -> LanesType | None:
 
 
 def _width(*operands: Any) -> int:
-    return max(getattr(operand, "width", WIDTH) for operand in operands)
+    return max((each.width for each in operands if isinstance(each, LanesType)), default=WIDTH)
 
 
 def _picked(builder: ir.IRBuilder, vector: Any, lanes: Iterable[int]) -> Any:
@@ -125,7 +127,7 @@ def unpack(context: Any, builder: ir.IRBuilder, value: Any, source: Any, like: L
     if isinstance(source, LanesType):
         words = [builder.extract_value(value, k) for k in range(source.parts * source.words)]
         if source.width != like.width:
-            assert source.width < like.width, "wide lanes do not fit in ordinary ones"
+            assert (source.width, like.width) == (WIDTH, WIDE), f"{source} does not fit in {like}"
             words = [_picked(builder, word, [*range(WIDTH)] * 2) for word in words]
         words = [_vector_as(builder, w, source.element, like.element, vector) for w in words]
         parts = [words[k : k + source.words] for k in range(0, len(words), source.words)]
@@ -245,6 +247,14 @@ def widen(_: Any, x: Any) -> Any:
 
 
 @intrinsic
+def fitted(_: Any, x: Any) -> Any:
+    """Zero, of the kind of x, in as many lanes as keep a real part within two registers."""
+    room = 2 * registers_of(cpu_target.target_context).size
+    result = LanesType(x.kind, x.parts == 2, min(WIDTH, room * x.width * x.parts // x.size))
+    return result(x), lambda context, *_: ir.Constant(context.get_value_type(result), None)
+
+
+@intrinsic
 def halves(_: Any, x: Any) -> Any:
     """The first and the last 16 of wide, real lanes."""
     half = LanesType(x.kind)
@@ -259,12 +269,15 @@ def halves(_: Any, x: Any) -> Any:
 
 
 @intrinsic
-def coefficient(_: Any, stored: Any) -> Any:
-    """A real scalar in every lane. Arrays store a double-double as complex(high, low)."""
-    if not isinstance(stored, types.Complex):
-        return _typed(lanes_like(stored), lambda real, a: a, stored, like=lanes_like(stored))
-    result = LanesType("double-double")
-    return _typed(result, lambda real, a: [a[0] + a[1]], stored, like=lanes_like(stored))
+def coefficient(_: Any, stored: Any, like: Any) -> Any:
+    """A real scalar in as many lanes as `like`. A double-double is stored as complex(high, low)."""
+    parts = LanesType(lanes_like(stored).kind, isinstance(stored, types.Complex), _width(like))
+    result = parts.of("double-double") if parts.parts == 2 else parts
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+        return pack(context, builder, unpack(context, builder, values[0], stored, parts), result)
+
+    return result(stored, like), generate
 
 
 @intrinsic
@@ -281,7 +294,7 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
     def emit(real: Plain, chosen: Number, yes: Number, no: Number) -> Number:
         zero = [ir.Constant(word.type, None) for word in yes[0]]
         pairs = zip([*yes, zero], [*no, zero][: result.parts], strict=False)
-        pick = real.builder.select
+        pick = partial(select, real.builder)
         return [[pick(chosen[0][0], y, n) for y, n in zip(*pair, strict=True)] for pair in pairs]
 
     return _typed(result, emit, mask, a, b)
@@ -360,28 +373,29 @@ def bits_of(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def mask_of(_: Any, bits: Any) -> Any:
-    """The inverse of `bits_of`."""
+def mask_of(_: Any, bits: Any, like: Any) -> Any:
+    """The inverse of `bits_of`, in as many lanes as `like`."""
+    mask = like.of("bool")
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        short = builder.trunc(values[0], ir.IntType(WIDTH))
-        return pack(
-            context, builder, [[builder.bitcast(short, ir.VectorType(ir.IntType(1), WIDTH))]], MASK
-        )
+        short = builder.trunc(values[0], ir.IntType(mask.width))
+        vector = builder.bitcast(short, ir.VectorType(ir.IntType(1), mask.width))
+        return pack(context, builder, [[vector]], mask)
 
-    return MASK(types.int64), generate
+    return mask(types.int64, like), generate
 
 
 @intrinsic
-def registers(_: Any, x: Any) -> Any:
-    """The size of x in units of 512 bits, known when compiling."""
-    return types.intp(x), lambda context, *_: context.get_constant(types.intp, x.units)
+def size_of(_: Any, x: Any) -> Any:
+    """In bytes, known when compiling."""
+    return types.intp(x), lambda context, *_: context.get_constant(types.intp, x.size)
 
 
 @intrinsic
 def capacity(_: Any, x: Any) -> Any:
     """How many values like x the target's registers hold, known when compiling."""
-    return types.intp(x), lambda c, *_: c.get_constant(types.intp, register_units(c) // x.units)
+    count = math.prod(registers_of(cpu_target.target_context)) // x.size
+    return types.intp(x), lambda context, *_: context.get_constant(types.intp, count)
 
 
 @intrinsic

@@ -16,11 +16,11 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from prlnumba.kernels.compiling import inline, intrinsic, serial
-from prlnumba.kernels.lanes import LanesType, convert, pack, registers, unpack
+from prlnumba.kernels.lanes import LanesType, convert, pack, size_of, unpack
 
 Pointer = Any
 
-ALIGNMENT = 64
+_ALIGNMENT = 64
 _BYTES = ir.IntType(8).as_pointer()
 
 
@@ -52,14 +52,14 @@ def _offset(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) ->
     return builder.gep(values[0], [index], inbounds=True)
 
 
-def _alignment(element: Any) -> int | None:
-    return ALIGNMENT if isinstance(element, LanesType) else None
+def alignment(element: Any) -> int | None:
+    return min(_ALIGNMENT, element.size) if isinstance(element, LanesType) else None
 
 
 @lower_builtin(operator.getitem, PointerType, types.Integer)
 def _load(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
     address = _offset(context, builder, signature, values)
-    return builder.load(address, align=_alignment(signature.return_type))
+    return builder.load(address, align=alignment(signature.return_type))
 
 
 @lower_builtin(operator.setitem, PointerType, types.Integer, types.Any)
@@ -71,7 +71,7 @@ def _store(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> 
         )
     else:
         value = context.cast(builder, values[2], source, element)
-    builder.store(value, _offset(context, builder, signature, values), align=_alignment(element))
+    builder.store(value, _offset(context, builder, signature, values), align=alignment(element))
     return context.get_dummy_value()
 
 
@@ -163,25 +163,25 @@ def _pointer_at(_: Any, address: Any, like: Any) -> Any:
 
 
 @serial
-def _reserve(pool: Pointer, units: int) -> int:
-    """The address of `units` zeroed, aligned blocks of 64 bytes."""
-    address = _calloc((units + 2) * ALIGNMENT)
+def _reserve(pool: Pointer, size: int) -> int:
+    """The address of `size` zeroed, aligned bytes."""
+    address = _calloc(size + 2 * _ALIGNMENT)
     _pointer_at(address, address)[0] = pool[0]
     pool[0] = address
-    return (address + 8 + ALIGNMENT) & -ALIGNMENT
+    return (address + 8 + _ALIGNMENT) & -_ALIGNMENT
 
 
 @inline
 def allocate(pool: Pointer, like: Any, count: int) -> Pointer:
     """`count` zeroed lanes of the type of `like`, a scalar or lanes."""
     lanes = convert(like, like)
-    return _pointer_at(_reserve(pool, count * registers(lanes)), lanes)
+    return _pointer_at(_reserve(pool, count * size_of(lanes)), lanes)
 
 
 @inline
 def allocate_scalars(pool: Pointer, like: Any, count: int) -> Pointer:
     """`count` zeroed scalars, of up to 16 bytes each."""
-    return _pointer_at(_reserve(pool, count // 4 + 1), like)
+    return _pointer_at(_reserve(pool, 16 * count), like)
 
 
 @serial

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from prlnumba.kernels.arithmetic import WIDTH
 from prlnumba.kernels.compiling import SHORT_LOOPS, kernel, serial
 from prlnumba.kernels.forms import Forms, complex_zero, set_forms
-from prlnumba.kernels.lanes import abs2, bits_of, conj, sqrt, where
+from prlnumba.kernels.lanes import abs2, bits_of, conj, sqrt, where, width
 from prlnumba.kernels.linear import larger, make_unit, norm2, solve_in_place
 from prlnumba.kernels.memory import Pointer, allocate, new_pool, put, release
 from prlnumba.kernels.workers import threaded, tickets
@@ -43,9 +43,10 @@ def _polish_queue(
     zero = complex_zero(forms)
     x, M = allocate(pool, zero, n), allocate(pool, zero, n * (n + 3))
     step = M + n * n
-    for group in tickets(queue, -(-count // WIDTH)):
-        base = group * WIDTH
-        for lane in range(WIDTH):
+    lanes = width(zero)
+    for group in tickets(queue, -(-count // lanes)):
+        base = group * lanes
+        for lane in range(lanes):
             for k in range(n):
                 put(x + k, lane, points[min(base + lane, count - 1), k])
         condition = abs2(zero)
@@ -66,7 +67,7 @@ def _polish_queue(
                 break
         _fix_phase(x, n)
         set_forms(forms, n, x, step, M)
-        for lane in range(min(WIDTH, count - base)):
+        for lane in range(min(lanes, count - base)):
             conditions[base + lane] = condition[lane] if settled[lane] else np.inf
             scales[base + lane] = step[n - 1][lane]
             for k in range(n):

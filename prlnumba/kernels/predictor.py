@@ -28,10 +28,11 @@ _NEAREST_POLE = 0.3
 
 
 @serial
-def advance(
-    n: int, moved: Lanes, step: Lanes, x: Pointer, v: Pointer, chart: Pointer, known: Pointer
-) -> Lanes:
-    """Makes (x, v) the latest point, in a chart at right angles to it. Returns the ratio."""
+def advance(n: int, moved: Lanes, step: Lanes, x: Pointer, v: Pointer, known: Pointer) -> Lanes:
+    """Makes (x, v) the latest point, in a chart at right angles to it. Returns the ratio.
+
+    It uses up v.
+    """
     length2, along = convert(0, step), convert(0, x[0])
     overlap = slope = along
     for k in range(n):
@@ -43,17 +44,22 @@ def advance(
     drift, earlier_drift = along * -(inverse * inverse), -(slope * back)
     scale = back * sqrt(length2)
     earlier_step = scale * -step
-    bend2, shared = convert(1e-30, step), convert(0, along)
+    # Three light passes keep their factors in registers, where one would not.
     for k in range(n):
-        point, velocity = x[k] * inverse, fma(x[k], drift, v[k]) * inverse
-        gap = fma(known[k], scale, -point)
-        bend = fma(velocity, -step, gap)
-        twist = fma(fma(known[k], earlier_drift, known[n + k]), earlier_step, gap + bend)
-        bend2, shared = add_abs2(bend, bend2), fma(conj(bend), twist, shared)
-        chart[k], known[k] = where(moved, conj(point), chart[k]), where(moved, point, known[k])
-        known[n + k] = where(moved, velocity, known[n + k])
-        known[2 * n + k] = where(moved, bend, known[2 * n + k])
+        earlier_velocity = known[n + k]
+        known[n + k] = where(moved, fma(x[k], drift, v[k]) * inverse, earlier_velocity)
+        v[k] = fma(known[k], earlier_drift, earlier_velocity)
+    for k in range(n):
+        point, earlier = x[k] * inverse, known[k]
+        known[k] = where(moved, point, earlier)
+        known[2 * n + k] = where(moved, fma(earlier, scale, -point), known[2 * n + k])
+    bend2, shared, taken = convert(1e-30, step), convert(0, along), where(moved, step, 0)
+    for k in range(n):
+        gap = known[2 * n + k]
+        known[2 * n + k] = bend = fma(known[n + k], -taken, gap)
+        twist = fma(v[k], earlier_step, gap + bend)
         known[3 * n + k] = where(moved, twist, known[3 * n + k])
+        bend2, shared = add_abs2(bend, bend2), fma(conj(bend), twist, shared)
     return where(step > 0, convert(shared, make_complex(step, step)) * (_RATIO_GROWTH / bend2), 0)
 
 

@@ -1,7 +1,7 @@
 """The product of one matrix of scalars with a different vector in each lane.
 
-Most kernels spend more time here than anywhere else. Rows are taken in blocks whose sums fill
-the target's registers, so the code is generated rather than written out.
+Most kernels spend more time here than anywhere else. The sums are taken in tiles that fill the
+target's registers, a few rows by two registers' worth of lanes, so the code is generated.
 """
 
 from typing import Any
@@ -10,68 +10,77 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from prlnumba.kernels.arithmetic import Number, arithmetic_for, register_units
+from prlnumba.kernels.arithmetic import Number, arithmetic_for, registers_of
 from prlnumba.kernels.arithmetic import multiply as product_of
 from prlnumba.kernels.compiling import intrinsic, serial
-from prlnumba.kernels.lanes import lanes_like, pack, unpack
-from prlnumba.kernels.memory import ALIGNMENT, Pointer
+from prlnumba.kernels.lanes import LanesType, lanes_like, pack, unpack
+from prlnumba.kernels.memory import Pointer, alignment
 
-# More sums than this are not needed to hide the latency of a multiply-add.
-_MOST_ROWS = 10
 _INDEX = ir.IntType(64)
 
 
-def _block_sizes(context: Any, lanes: Any) -> list[int]:
-    room = register_units(context) * 3 // (4 * lanes.units * lanes.words**2)
-    largest = min(max(room, 1), _MOST_ROWS)
-    return sorted({largest, min(largest, 4), 1}, reverse=True)
+def _tiling(context: Any, lanes: LanesType) -> tuple[LanesType, list[int]]:
+    """The part of a value that a tile takes, and the tiles' heights.
+
+    A real matrix treats real and imaginary parts alike, so they are just more lanes.
+    """
+    if lanes.words == 2:
+        return lanes, [1]
+    size, number = registers_of(context)
+    strip = LanesType(lanes.kind, False, min(2 * size, lanes.size) * 8 // lanes.element.bitwidth)
+    # Ten sums in flight hide the latency of a multiply-add.
+    return strip, [10, 4, 1] if number > 16 else [5, 2, 1]
 
 
 @intrinsic
 def _multiply(_: Any, matrix: Any, rows: Any, n: Any, x: Any, out: Any) -> Any:
-    lanes = x.element
-
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         entries, count, length, vector, results = values
-        real = arithmetic_for(context, builder, lanes.words)
+        strip, heights = _tiling(context, x.element)
+        real, aligned = arithmetic_for(context, builder, strip.words), alignment(strip)
+        stored, strip_type = lanes_like(matrix.element), context.get_value_type(strip)
+        stored = LanesType(stored.kind, stored.parts == 2, strip.width)
 
         def at(pointer: Any, index: Any) -> Any:
             return builder.gep(pointer, [index], inbounds=True)
 
+        def strip_at(pointer: Any, index: Any, part: Any) -> Any:
+            return at(builder.bitcast(at(pointer, index), strip_type.as_pointer()), part)
+
         def entry(pointer: Any) -> Number:
-            if lanes.words == 1:
-                return unpack(context, builder, builder.load(pointer), matrix.element, lanes)
+            if strip.words == 1:
+                return unpack(context, builder, builder.load(pointer), matrix.element, strip)
             # See `lanes.coefficient`.
-            stored = lanes_like(matrix.element)
             parts = unpack(context, builder, builder.load(pointer), matrix.element, stored)
             return [[part[0] for part in parts]]
 
-        def block(first: Any, size: int) -> None:
-            indices = [builder.add(first, _INDEX(row)) for row in range(size)]
-            sums = [cgutils.alloca_once(builder, results.type.pointee) for _ in indices]
+        def tile(first: Any, height: int, part: Any) -> None:
+            sums = [cgutils.alloca_once(builder, strip_type) for _ in range(height)]
 
             def add_column(k: Any, is_first: bool) -> None:
-                value = builder.load(at(vector, k), align=ALIGNMENT)
-                factor = unpack(context, builder, value, lanes, lanes)
+                value = builder.load(strip_at(vector, k, part), align=aligned)
+                factor = unpack(context, builder, value, strip, strip)
                 column = at(entries, builder.add(builder.mul(k, count), first))
                 for row, total in enumerate(sums):
-                    so_far = unpack(context, builder, builder.load(total), lanes, lanes)
+                    so_far = unpack(context, builder, builder.load(total), strip, strip)
                     plus = None if is_first else so_far
                     term = product_of(real, entry(at(column, _INDEX(row))), factor, plus)
-                    builder.store(pack(context, builder, term, lanes), total)
+                    builder.store(pack(context, builder, term, strip), total)
 
             add_column(_INDEX(0), True)
             with cgutils.for_range(builder, length, start=_INDEX(1)) as loop:
                 add_column(loop.index, False)
-            for index, total in zip(indices, sums, strict=True):
-                builder.store(builder.load(total), at(results, index), align=ALIGNMENT)
+            for row, total in enumerate(sums):
+                target = strip_at(results, builder.add(first, _INDEX(row)), part)
+                builder.store(builder.load(total), target, align=aligned)
 
-        done = _INDEX(0)
-        for size in _block_sizes(context, lanes):
-            end = builder.sub(count, builder.urem(builder.sub(count, done), _INDEX(size)))
-            with cgutils.for_range_slice(builder, done, end, _INDEX(size)) as (first, _):
-                block(first, size)
-            done = end
+        with cgutils.for_range(builder, _INDEX(x.element.size // strip.size)) as parts:
+            done = _INDEX(0)
+            for height in heights:
+                end = builder.sub(count, builder.urem(builder.sub(count, done), _INDEX(height)))
+                with cgutils.for_range_slice(builder, done, end, _INDEX(height)) as (first, _):
+                    tile(first, height, parts.index)
+                done = end
         return context.get_dummy_value()
 
     return types.none(matrix, types.intp, types.intp, x, out), generate

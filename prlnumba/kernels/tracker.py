@@ -22,6 +22,7 @@ from prlnumba.kernels.lanes import (
     real_part,
     sqrt,
     where,
+    width,
 )
 from prlnumba.kernels.linear import larger, smaller
 from prlnumba.kernels.memory import (
@@ -79,22 +80,22 @@ def _track_queue(
     pool = new_pool()
     target = homotopy.target
     zero = complex_zero(target)
-    x, chart = allocate(pool, zero, n), allocate(pool, zero, n)
-    known = allocate(pool, zero, KNOWN_VECTORS * n)
+    x, known = allocate(pool, zero, n), allocate(pool, zero, KNOWN_VECTORS * n)
     M, spare = allocate(pool, zero, n * (n + 2)), allocate(pool, zero, n * n)
     space = Workspace(
-        x, chart, allocate(pool, abs2(zero), own.shape[1]), allocate(pool, zero, n), M, spare
+        x, known, allocate(pool, abs2(zero), own.shape[1]), allocate(pool, zero, n), M, spare
     )
-    path = allocate_scalars(pool, count, WIDTH)
+    lanes = width(zero)
+    path = allocate_scalars(pool, count, lanes)
     s = trial_s = step = last_step = distance = first_error = error = abs2(zero)
     newton_steps = work = known_form = abs2(zero)
     ratio = make_complex(s, s)
-    live, ended = 0, 2**WIDTH - 1
+    live, ended = 0, (1 << lanes) - 1
     while True:
         if ended:
             if ended & live and control.endgame:
                 set_forms(target, n, known, spare, M)
-            for lane in range(WIDTH):
+            for lane in range(lanes):
                 bit = 1 << lane
                 if ended & live & bit:
                     for k in range(n):
@@ -112,13 +113,12 @@ def _track_queue(
                         put(x + k, lane, point)
                         put(known + k, lane, point)
                         put(known + (n + k), lane, 0)
-                        put(chart + k, lane, point.conjugate())
                     for k in range(own.shape[1]):
                         put(space.own + k, lane, own[path[lane], k])
             if not live:
                 break
             # A new path begins with a step of length zero, which finds its velocity.
-            new = mask_of(ended)
+            new = mask_of(ended, s)
             s, trial_s = where(new, s_from, s), where(new, s_from, trial_s)
             step, last_step = where(new, 0, step), where(new, 0, last_step)
             distance, known_form = where(new, 1e-3, distance), where(new, 0, known_form)
@@ -139,7 +139,7 @@ def _track_queue(
         known_form = where(accepted, last_form, known_form)
         restart = accepted | rejected
         if bits_of(accepted):
-            latest = advance(n, accepted, step, x, space.velocity, chart, known)
+            latest = advance(n, accepted, step, x, space.velocity, known)
             ratio = where(accepted, latest, ratio)
 
         miss = first_error / fma(distance, control.aim, control.noise)

@@ -6,7 +6,7 @@ from numba import njit
 from scipy import special, stats
 
 from prlnumba.kernels.elementary import circle_point, exp, log, wide_exp
-from prlnumba.kernels.lanes import coefficient, fma
+from prlnumba.kernels.lanes import coefficient, fma, splat
 from prlnumba.kernels.linear import abs_determinant, solve_in_place
 from prlnumba.kernels.memory import allocate, flat, new_pool, put, release
 from prlnumba.kernels.product import multiply
@@ -88,7 +88,7 @@ def test_multiply_covers_every_block_size(dtype):
 
 @njit
 def double_double(a, b, c):
-    value = fma(coefficient(a), coefficient(b), coefficient(c)) / coefficient(b)
+    value = fma(coefficient(a, 0), coefficient(b, 0), coefficient(c, 0)) / coefficient(b, 0)
     return value[0], (value - value[0])[0]
 
 
@@ -137,7 +137,7 @@ def draws(seed, block, count, n, kappa):
     fill_normal(stream, lanes, count)
     store(lanes, out[1])
     for k in range(count):
-        lanes[k] = von_mises_fisher_drop(stream, n, coefficient(np.float32(kappa)))
+        lanes[k] = von_mises_fisher_drop(stream, n, splat(np.float32(kappa)))
     store(lanes, out[2])
     release(pool)
     return state, out
