@@ -147,14 +147,9 @@ def _say(message: str) -> None:
 
 
 def _load(options: argparse.Namespace) -> "QuadricSystem | Network":
-    from prlnumba.network.loading import load_network
-    from prlnumba.systems.files import holds_system, load_system
+    from prlnumba.network.loading import load_system_or_network
 
-    if holds_system(options.file):
-        return load_system(options.file, index=options.index)
-    if options.index is not None:
-        raise ValueError("--index applies only to a stack of systems")
-    return load_network(options.file)
+    return load_system_or_network(options.file, options.index)
 
 
 def _solve(options: argparse.Namespace) -> int:

@@ -83,6 +83,17 @@ def test_verify_holds_only_for_what_is_true(run, tmp_path, source):
 
 
 @pytest.mark.parametrize("source", ["a.npy", "case4gs"])
+def test_a_result_with_too_many_roots_to_store_is_proved_again(run, tmp_path, source, monkeypatch):
+    monkeypatch.setattr("prlnumba.roots.results.MOST_WITNESS_ENTRIES", 1)
+    result = json.loads(run("solve", source, "--json")[1])
+    assert (result["nonreal"], result["exact"]) == ("omitted", True)
+    claim = f"holds: exactly {result['n_real']} real solutions, proved by solving again"
+    assert claim in verify(run, tmp_path, result)[1]
+    for edited in (EDITS["dropped"](result), result | {"n_complex": result["n_complex"] + 2}):
+        assert verify(run, tmp_path, edited)[0] == 1
+
+
+@pytest.mark.parametrize("source", ["a.npy", "case4gs"])
 def test_a_malformed_result_is_bad_input(run, tmp_path, source):
     result = json.loads(run("solve", source, "--json")[1])
     keys = {

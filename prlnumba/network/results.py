@@ -14,6 +14,7 @@ from prlnumba.network.operating import OperatingPoints, angles_of, operating_poi
 from prlnumba.roots.proof import certify
 from prlnumba.roots.results import (
     STORED_TOLERANCE,
+    Recount,
     Verdict,
     claims,
     judge,
@@ -147,13 +148,12 @@ def verify_network_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
     both = certify(system, np.concatenate([half, -half]), search=False, tolerance=STORED_TOLERANCE)
     # Each point was proved as x and as −x, which no listed point can be a second time.
     certificate = replace(both, n_real=both.n_real // 2, n_complex=both.n_complex // 2)
-    verdict = judge(
-        path,
-        fields,
-        len(voltages),
-        certificate,
-        lambda: operating_points(network, method="homotopy", progress=True),
-    )
+
+    def solve_again() -> Recount:
+        found = operating_points(network, method="homotopy", progress=True)
+        return Recount(found.n_real, found.n_complex, found.complete, found.exact)
+
+    verdict = judge(path, fields, len(voltages), certificate, solve_again)
     if verdict.holds and (
         untrue := _first_untrue(path, solutions, _derived(network, _voltages(vm, va)))
     ):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,22 @@ from prlnumba.systems.storage import PathLike, stamp
 
 # A stored root must be this near a true one, relative to its size.
 STORED_TOLERANCE = 1e-8
+# Complex numbers, of some 45 bytes each. Many more would make a file that no reader takes.
+MOST_WITNESS_ENTRIES = 2_500_000
+_OMITTED = "omitted"
 
 
 @dataclass(frozen=True)
 class Verdict:
     holds: bool
     message: str
+
+
+class Recount(NamedTuple):
+    n_real: int
+    n_complex: int
+    complete: bool
+    exact: bool
 
 
 def system_result(system: QuadricSystem, found: Solutions) -> dict[str, Any]:
@@ -73,6 +83,8 @@ def witnesses(found: Solutions, certificate: Certificate) -> dict[str, Any]:
     """The other roots, which an exact count rests on: one of each pair ±z."""
     half = found.complex[: found.n_complex // 2]
     others = half[half.imag.any(axis=1)] if certificate.exact else half[:0]
+    if others.size > MOST_WITNESS_ENTRIES:
+        return {"nonreal": _OMITTED}
     return {"nonreal": {"re": others.real.tolist(), "im": others.imag.tolist()}}
 
 
@@ -82,13 +94,14 @@ def verify_system_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
     others = stored_nonreal(path, fields, system.n)
     points = np.concatenate([real, -others, others])
     certificate = certify(system, points, search=False, tolerance=STORED_TOLERANCE)
-    return judge(
-        path,
-        fields,
-        len(real),
-        certificate,
-        lambda: solve(system, method="homotopy", progress=True),
-    )
+
+    def solve_again() -> Recount:
+        found = solve(system, method="homotopy", progress=True)
+        proof = certify(system, found)
+        is_exact = proof.exact and proof.n_real == found.n_real
+        return Recount(found.n_real, found.n_complex, found.complete, is_exact)
+
+    return judge(path, fields, len(real), certificate, solve_again)
 
 
 def judge(
@@ -96,7 +109,7 @@ def judge(
     fields: Mapping[str, Any],
     listed: int,
     certificate: Certificate,
-    solve_again: Callable[[], Any],
+    solve_again: Callable[[], Recount],
 ) -> Verdict:
     """Holds a file's claims against a proof whose first `listed` points are its real solutions."""
     claimed = check_integer(f"{path}: 'n_real'", fields.get("n_real"), 0)
@@ -124,11 +137,10 @@ def judge(
                 False, f"'n_complex' disagrees with the {certificate.n_complex} roots proved"
             )
         return Verdict(True, f"exactly {claimed} real solutions, proved")
-    if fields["exact"]:
-        return Verdict(
-            False, f"at least {claimed} real solutions are proved, but not that there are no more"
-        )
-    if not fields["complete"]:
+    unproved_rest = f"at least {claimed} real solutions are proved, but not that there are no more"
+    if fields["exact"] and fields.get("nonreal") != _OMITTED:
+        return Verdict(False, unproved_rest)
+    if not (fields["complete"] or fields["exact"]):
         return Verdict(True, f"at least {claimed} real solutions, proved")
     again = solve_again()
     if not again.complete or again.n_real != claimed:
@@ -137,6 +149,12 @@ def judge(
             False,
             f"the file claims {claimed} in all, but solving again finds {state}{again.n_real}",
         )
+    if fields["exact"]:
+        if not again.exact:
+            return Verdict(False, unproved_rest)
+        if fields.get("n_complex", again.n_complex) != again.n_complex:
+            return Verdict(False, f"'n_complex' disagrees with the {again.n_complex} roots proved")
+        return Verdict(True, f"exactly {claimed} real solutions, proved by solving again")
     return Verdict(
         True, f"{claimed} real solutions, each proved; no more, by path accounting done again"
     )
@@ -150,7 +168,8 @@ def stored_rows(path: PathLike, key: str, rows: Any, width: int) -> Floats:
 
 
 def stored_nonreal(path: PathLike, fields: Mapping[str, Any], width: int) -> Complexes:
-    parts = fields.get("nonreal", {"re": [], "im": []})
+    if (parts := fields.get("nonreal", _OMITTED)) == _OMITTED:
+        parts = {"re": [], "im": []}
     if not isinstance(parts, dict):
         raise ValueError(f"{path}: 'nonreal' must be an object with the keys 're' and 'im'")
     re, im = (stored_rows(path, f"nonreal.{key}", parts.get(key), width) for key in ("re", "im"))

@@ -131,14 +131,6 @@ def system_part(path: PathLike, fields: Any) -> Any:
     return fields
 
 
-def holds_system(path: PathLike) -> bool:
-    """Whether a file is meant as a system of quadrics, as opposed to a network."""
-    suffix = Path(path).suffix.lower()
-    if suffix != ".json":
-        return suffix in SUFFIXES
-    return is_system(read_json(path))
-
-
 def is_system(fields: Any) -> bool:
     """Whether JSON is meant as a system. A MATPOWER case may have constraints called A."""
     if not isinstance(fields, dict):
