@@ -53,12 +53,16 @@ class Frame:
 
     @cached_property
     def fast(self) -> Solver:
-        return Solver(elimination_plan(self.Q), None) if self.is_sparse else self.steady
+        return Solver(elimination_plan(self.Q), None) if self.is_sparse else self._rotated(self.n)
 
     @cached_property
     def steady(self) -> Solver:
+        """Other pivots, for a root at which one of the first happens to vanish."""
+        return self._rotated(self.n + (not self.is_sparse))
+
+    def _rotated(self, seed: int) -> Solver:
         """After a random rotation, no symmetry of the system can make a pivot vanish."""
-        mix = np.linalg.qr(np.random.default_rng(self.n).standard_normal((self.n, self.n)))[0]
+        mix = np.linalg.qr(np.random.default_rng(seed).standard_normal((self.n, self.n)))[0]
         mix[0] *= np.sign(np.linalg.det(mix))
         return Solver(elimination_plan(np.tensordot(mix, self.Q, 1)), mix)
 

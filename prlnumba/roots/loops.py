@@ -69,7 +69,7 @@ class Loops:
         plan = frame.fast.plan
         cost = 8 * (len(plan.unknowns) + len(plan.products)) + 32 * frame.n
         self._batch = int(np.clip(_ROUND_WORK // cost, 64, _MOST_ARCS))
-        self._last_level = 1 + (frame.is_sparse and frame.n <= MAX_DENSE_N)
+        self._last_level = 1 + (frame.n <= MAX_DENSE_N)
 
     def add_starts(self, points: Floats, backward: bool = False) -> None:
         """Follows the curve on which each point's own values are the direction."""

@@ -20,6 +20,7 @@ class ProvedRoots:
         self._frame, self._prover, self._count = frame, prover, 0
         self._centres, self._radii = np.empty((0, frame.n)), np.empty(0)
         self._shadows = np.empty((0, _SHADOW_SIZE))
+        self._tree: KDTree | None = None
 
     def __len__(self) -> int:
         return self._count
@@ -35,17 +36,35 @@ class ProvedRoots:
     def indices(self, points: Floats, *, thorough: bool = False) -> NDArray:
         """The root at each unit row, or UNPROVED. New roots are proved and added."""
         points = points * self._frame.signs(points)[:, None]
-        found = _first_within(self._shadows, shadows(points), SAME)
+        found = self._known(points)
         unknown = np.flatnonzero(found == UNPROVED)
         if len(unknown):
             firsts, copies = np.unique(twins(points[unknown], SAME), return_inverse=True)
             guesses = self._frame.balanced(self._frame.sized(points[unknown[firsts]]))
             boxes = self._prover.boxes(guesses, _TOLERANCE, thorough=thorough)
             added = np.full(len(firsts), UNPROVED)
-            added[boxes.is_real] = self._count + np.arange(boxes.is_real.sum())
-            self._append(boxes.centres[boxes.is_real].real, boxes.radii[boxes.is_real])
+            proved = boxes.is_real
+            added[proved] = self._add_new(boxes.centres[proved].real, boxes.radii[proved])
             found[unknown] = added[copies]
         return found
+
+    def _add_new(self, centres: Floats, radii: Floats) -> NDArray:
+        """Each centre's index. An arc can land too roughly to show that its root is known."""
+        points = self._frame.points_at(centres)
+        signs = self._frame.signs(points)[:, None]
+        found = self._known(points * signs)
+        new = np.flatnonzero(found == UNPROVED)
+        firsts, copies = np.unique(twins((points * signs)[new], SAME), return_inverse=True)
+        found[new] = self._count + copies
+        self._append((centres * signs)[new[firsts]], radii[new[firsts]])
+        return found
+
+    def _known(self, points: Floats) -> NDArray:
+        # Built once for each set of roots, as a large search spends much of its time here.
+        if self._tree is None:
+            self._tree = KDTree(self._shadows, balanced_tree=False, compact_nodes=False)
+        nearest = self._tree.query(shadows(points), distance_upper_bound=SAME)[1]
+        return np.where(nearest < self._count, nearest, UNPROVED)
 
     def restore(self, centres: Floats) -> None:
         """Adds stored roots as they are. A file is no proof, so each is proved again."""
@@ -69,6 +88,7 @@ class ProvedRoots:
         self._centres[self._count : count], self._count = centres, count
         self._radii = np.append(self._radii, radii)
         self._shadows = np.concatenate([self._shadows, shadows(self._frame.points_at(centres))])
+        self._tree = None
 
 
 def shadows(points: Floats) -> Floats:
@@ -92,9 +112,3 @@ def with_room(array: NDArray, rows: int, filler: float) -> NDArray:
     grown = np.full((rows + rows // 2, *array.shape[1:]), filler, array.dtype)
     grown[: len(array)] = array
     return grown
-
-
-def _first_within(known: Floats, sought: Floats, distance: float) -> NDArray:
-    tree = KDTree(known, balanced_tree=False, compact_nodes=False)
-    nearest = tree.query(sought, distance_upper_bound=distance)[1]
-    return np.where(nearest < len(known), nearest, UNPROVED)

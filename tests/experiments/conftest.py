@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,7 @@ from hydra import compose, initialize_config_dir
 
 from prlnumba.experiments.catalogue import register_schemas
 from prlnumba.experiments.config import checked_config
+from prlnumba.experiments.folders import CHECKPOINTS
 from prlnumba.run import main
 
 
@@ -26,6 +28,7 @@ def outcome(configure, tmp_path):
     def call(name, *overrides, **keys):
         own = [f"experiment.{key}={value}" for key, value in keys.items()]
         config = configure(f"experiment={name}", *own, *overrides)
+        shutil.rmtree(tmp_path / CHECKPOINTS, ignore_errors=True)
         return config.experiment.run(config, tmp_path)
 
     return call

@@ -18,7 +18,7 @@ def sweep(tmp_path_factory):
     arguments = ["-m", "reward=kac_rice,exact", "seed=0,1", *SMALL.split()]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("sys.argv", ["run", *arguments, f"hydra.sweep.dir={folder}"])
-        patch.setattr("prlnumba.run.write_report", lambda path: path)
+        patch.setattr("prlnumba.experiments.job.write_report", lambda path: path)
         main()
     return folder
 

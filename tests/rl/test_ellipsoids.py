@@ -93,7 +93,8 @@ def test_an_unscalable_system_costs_100_and_the_episode_goes_on():
 
 
 def test_an_incomplete_count_is_marked_each_time_and_warned_of_once(monkeypatch):
-    monkeypatch.setattr(rewards, "solve", lambda _: SimpleNamespace(n_real=2, complete=False))
+    bound = SimpleNamespace(n_real=2, complete=False)
+    monkeypatch.setattr(rewards, "solve", lambda *_, **__: bound)
     env = make(n=2, reward="exact")
     with pytest.warns(RuntimeWarning, match="lower bound") as caught:
         infos = [env.reset(seed=0)[1], *(env.step(np.ones(8))[4] for _ in range(3))]

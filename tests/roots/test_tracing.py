@@ -148,6 +148,22 @@ def test_ctrl_c_keeps_the_roots_so_far_and_the_checkpoint(tmp_path, monkeypatch)
     assert np.array_equal(traced(system, checkpoint=path).real, traced(system).real)
 
 
+def test_a_root_at_which_a_pivot_vanishes_is_joined_and_counted_once():
+    system = QuadricSystem.from_factors(sample_factors(20, seed=1002))
+    found = traced(system, budget=60)
+    assert found.settled and set(found.path_counts) == {"joined"}
+    assert found.n_real == 908
+
+
+def test_a_rough_landing_does_not_add_a_known_root():
+    search = tracing.Tracing(ellipsoids(6), 0)
+    search.run(np.inf)
+    roots, every = search._roots, np.arange(len(search._roots))
+    rough = roots.points(every) + np.random.default_rng(0).normal(0, 5e-7, (2, len(every), 6))
+    assert roots.indices(np.concatenate(rough)).tolist() == 2 * every.tolist()
+    assert len(roots) == len(every)
+
+
 def test_a_checkpoint_is_checked_and_never_trusted(tmp_path):
     system, path = ellipsoids(6), tmp_path / "work.npz"
     count = traced(system, checkpoint=path).n_real

@@ -45,9 +45,9 @@ def test_gradients_match_finite_differences(make_space):
     before, change = gaps_and_change(space.start)
     after, _ = gaps_and_change(space.start + units * step)
     assert before.min() < 0 < before.max()
-    np.testing.assert_allclose(
-        np.sort(after), np.sort(before + change), atol=1e-3 * np.abs(change).max(), rtol=0
-    )
+    # Symmetric roots tie as neighbours, so rounding decides how often a gap is listed.
+    errors = np.abs(after[:, None] - (before + change))
+    assert max(errors.min(axis=0).max(), errors.min(axis=1).max()) < 1e-3 * np.abs(change).max()
 
 
 def test_a_wall_at_infinity_foretells_where_a_root_turns_imaginary():
