@@ -6,6 +6,6 @@ name: guided
 L: 20  # steps in an episode
 cap: 0.01  # the most that an entry moves in a step
 timesteps: 8000
-learning_rate: 0.001
+learning_rate: 0.003
 action_noise: 0.4  # as a share of half each dial's range
 search_calls: null  # for a step of greedy search and of CMA-ES; null matches the agent, 0 skips them

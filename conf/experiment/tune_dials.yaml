@@ -3,5 +3,5 @@ defaults:
   - /experiment_tune_dials_schema@_here_
 
 name: tune_dials
-generations: 10  # of 8 settings each
-starts: 3  # runs for each setting
+generations: 12  # of 8 settings each
+starts: 4  # runs for each setting

@@ -1,4 +1,4 @@
-"""An environment seen through the dials of a gradient ascent: three actions, whatever its size."""
+"""An environment seen through the dials of a gradient ascent: four actions, whatever its size."""
 
 from typing import Any
 
@@ -22,8 +22,7 @@ from prlnumba.search.gradient import (
 from prlnumba.search.gradient_walls import WallSlope
 from prlnumba.systems.checks import Floats
 
-# The paper's score is heavy-tailed, and an unscalable system earns −100.
-_LARGEST_REWARD = 10.0
+_LARGEST_REWARD = float(np.finfo(np.float32).max)
 
 
 def slope_samples(env: WalkEnv) -> int | None:
@@ -53,27 +52,29 @@ def fixed_rule(env: WalkEnv) -> Policy:
 
 
 class DialsEnv(gymnasium.Env[Observation, NDArray]):
-    """An episode's return is its mean score, in units of the mean score of the starts so far.
+    """An episode's return is its mean score, less the start's if `env` rewards the change.
 
-    If `env` rewards the score's change, the start's score is taken off.
+    Episodes take `starts` starts in turn, each with its own random numbers, so that those which
+    share a start differ only by their dials.
     """
 
-    LASTING = ("env", "_episodes", "_unit")
+    LASTING = ("_seed", "_episodes")
 
-    def __init__(self, env: WalkEnv) -> None:
-        self.env = env
+    def __init__(self, env: WalkEnv, starts: int) -> None:
+        self.env, self._starts = env, starts
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (len(OBSERVATIONS),), np.float32)
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(Dials._fields),), np.float32)
-        self._episodes, self._unit = 0, 0.0
+        self._seed = self._episodes = 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
+        if seed is not None:
+            self._seed, self._episodes = seed, 0
         env = self.env
-        _, info = env.reset(seed=seed, options=options)
-        self._episodes = 1 if seed is not None else self._episodes + 1
-        self._unit = self._unit * (1 - 1 / self._episodes) + info["score"] / self._episodes
+        _, info = env.reset(seed=self._seed + self._episodes % self._starts, options=options)
+        self._episodes += 1
         self._left = env.L
         slope = new_slope(env)
         self._ascent = Ascent(slope, env.state, steps=env.L, cap=env.cap, rng=env.np_random)
@@ -83,8 +84,9 @@ class DialsEnv(gymnasium.Env[Observation, NDArray]):
         _, reward, _, ended, info = self.env.step(self._ascent.direction(action))
         self._ascent.point = self.env.state
         # A change in the score counts at every step that is left.
-        reward *= (self._left if self.env.change else 1) / self.env.L / (self._unit or 1.0)
+        reward *= (self._left if self.env.change else 1) / self.env.L
         self._left -= 1
+        # The paper's score is heavy-tailed, and the replay buffer holds float32.
         reward = float(np.clip(reward, -_LARGEST_REWARD, _LARGEST_REWARD))
         # Terminated, not truncated: the end is observed, and nothing is earned after it.
         return self._ascent.observe(), reward, ended, False, info

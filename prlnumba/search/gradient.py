@@ -1,4 +1,4 @@
-"""Ascent on a smoothed count by capped steps, with three dials that a rule or a policy sets.
+"""Ascent on a smoothed count by capped steps, with four dials that a rule or a policy sets.
 
 Each step takes one gradient, at a point some way ahead, and adds it to a running mean. Every
 entry then moves by nearly the whole cap, to the side that the mean points to.
@@ -14,15 +14,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from prlnumba.reward.kac_rice import FewSamplesWarning, estimate_count
+from prlnumba.search.gradient_trends import with_detail
 from prlnumba.systems.checks import Floats
 from prlnumba.systems.normal_form import UnscalableError
 
-# (point, rng) -> the count there, or an estimate of it, and a direction in which it rises.
-Slope = Callable[[Floats, np.random.Generator], tuple[float, Floats]]
+# (point, the weight of detail, rng) -> a direction in which the count rises.
+Slope = Callable[[Floats, float, np.random.Generator], Floats]
 # An observation -> the dials, each scaled to [−1, 1].
 Rule = Callable[[NDArray[np.float32]], ArrayLike]
 
-OBSERVATIONS = ("progress", "growth", "agreement", "straightness")
+OBSERVATIONS = ("progress",)
 # A perturbation adds about (nδ)² to each form, so this smooths alike at every n.
 _N_TIMES_DELTA = 0.25
 # Entries whose direction is weaker than its inverse, relative to the rest, move less than the cap.
@@ -31,23 +32,44 @@ _PROBE_SHARPNESS = 2.0
 
 
 class Dials(NamedTuple):
-    memory: float  # the share of the running mean that a step keeps
+    memory: float  # about how many steps the running mean spans
     reach: float  # how many steps ahead the gradient is taken
     shrink: float  # the pull towards zero, which makes the cap count for more
+    detail: float  # the weight of what is not the gradient's trend
 
     @classmethod
     def of(cls, action: ArrayLike) -> "Dials":
         shares = (np.clip(np.asarray(action, float), -1, 1) + 1) / 2
-        return cls(*(_LOWEST + shares * (_HIGHEST - _LOWEST)).tolist())
+        return cls(*(scale.value(share) for scale, share in zip(_SCALES, shares, strict=True)))
 
     def action(self) -> Floats:
-        return 2 * (np.array(self) - _LOWEST) / (_HIGHEST - _LOWEST) - 1
+        return 2 * np.array([scale.share(x) for scale, x in zip(_SCALES, self, strict=True)]) - 1
 
 
-_LOWEST, _HIGHEST = np.array([0.0, 0.0, -0.5]), np.array([0.98, 16.0, 0.5])
+class _Scale(NamedTuple):
+    """Logarithmic if it is all positive."""
 
-# The best constant dials for each kind of slope, as experiment=tune_dials finds them.
-TUNED = {"kac_rice": Dials(0.92, 7.19, 0.29), "exact": Dials(0.92, 7.69, 0.11)}
+    low: float
+    high: float
+
+    def value(self, share: float) -> float:
+        low, high = self
+        return float(low * (high / low) ** share if low > 0 else low + (high - low) * share)
+
+    def share(self, value: float) -> float:
+        low, high = self
+        return math.log(value / low, high / low) if low > 0 else (value - low) / (high - low)
+
+
+_SCALES = (_Scale(2, 50), _Scale(0, 16), _Scale(-0.5, 0.5), _Scale(1 / 32, 2))
+
+# The best constant dials found for each kind of slope; docs/agents.md says how.
+TUNED = {"kac_rice": Dials(18.73, 7.25, 0.04, 0.21), "exact": Dials(10, 7.5, 0.1, 0.4)}
+
+
+def progress(taken: int, steps: int) -> float:
+    """From −1 at the first step to 1 at the end."""
+    return 2 * taken / steps - 1
 
 
 def constant_rule(dials: Dials) -> Rule:
@@ -56,12 +78,12 @@ def constant_rule(dials: Dials) -> Rule:
 
 @dataclass(frozen=True)
 class EstimateSlope:
-    """The Kac–Rice estimate of ‖A_i x‖² = c_i and its gradient by A. No root is ever computed."""
+    """The gradient by A of the Kac–Rice estimate of ‖A_i x‖² = c_i. No root is ever computed."""
 
     samples: int
     c: Floats | None = None
 
-    def __call__(self, A: Floats, rng: np.random.Generator) -> tuple[float, Floats]:
+    def __call__(self, A: Floats, detail: float, rng: np.random.Generator) -> Floats:
         scales = 1.0 if self.c is None else 1 / np.sqrt(self.c)[:, None, None]
         with warnings.catch_warnings():
             # One gradient may be mostly noise: it is the running mean that steers.
@@ -76,16 +98,16 @@ class EstimateSlope:
                 )
             except UnscalableError:
                 # A long reach can end in a degenerate corner of the box.
-                return 0.0, np.zeros_like(A)
+                return np.zeros_like(A)
         assert estimate.gradient is not None
-        return estimate.value, estimate.gradient * scales
+        return with_detail(A * scales, estimate.gradient, detail) * scales
 
 
 class Ascent:
     """One climb of `steps` steps within [low, high]. `cap` is one number, or one for each entry.
 
-    Entries are treated alike and observations are sums over them, so renumbering the equations or
-    the unknowns, or flipping their signs, only renumbers or flips the climb.
+    Entries are treated alike, so renumbering the equations or the unknowns, or flipping their
+    signs, only renumbers or flips the climb.
     """
 
     def __init__(
@@ -99,32 +121,23 @@ class Ascent:
         low: float | Floats = -1.0,
         high: float | Floats = 1.0,
     ) -> None:
-        self.point = self._start = start
+        self.point = start
         self._slope, self._steps, self._cap, self._rng = slope, steps, cap, rng
         self._low, self._high = low, high
         self._mean = np.zeros_like(start)
-        self._taken, self._first_value, self._growth, self._agreement = 0, 0.0, 0.0, 0.0
+        self._taken = 0
 
     def observe(self) -> NDArray[np.float32]:
-        """The OBSERVATIONS, each within [−1, 1] at any size."""
-        travel = np.abs((self.point - self._start) / self._cap).mean() / max(self._taken, 1)
-        progress = 2 * self._taken / self._steps - 1
-        return np.array([progress, self._growth, self._agreement, travel], np.float32).clip(-1, 1)
+        return np.array([progress(self._taken, self._steps)], np.float32)
 
     def direction(self, action: ArrayLike) -> Floats:
         """Takes the next gradient, and gives each entry's move as a share of the cap."""
-        memory, reach, shrink = Dials.of(action)
-        heading = _unit(self._mean)
-        ahead = self._moved(reach * np.clip(_PROBE_SHARPNESS * heading, -1, 1))
-        value, gradient = self._slope(ahead, self._rng)
-        gradient = _unit(gradient * self._cap)
-        self._mean = memory * self._mean + gradient
-        if not self._taken:
-            self._first_value = value
+        dials = Dials.of(action)
+        ahead = self._moved(dials.reach * np.clip(_PROBE_SHARPNESS * _unit(self._mean), -1, 1))
+        gradient = _unit(self._slope(ahead, dials.detail, self._rng) * self._cap)
+        self._mean = (1 - 1 / dials.memory) * self._mean + gradient
         self._taken += 1
-        self._growth = math.tanh(math.log((1 + value) / (1 + self._first_value)) / 2)
-        self._agreement = float(np.mean(gradient * heading))
-        pull = _unit(self._mean) - shrink * _unit(self.point / self._cap)
+        pull = _unit(self._mean) - dials.shrink * _unit(self.point / self._cap)
         return np.clip(_SHARPNESS * pull, -1, 1)
 
     def follow(self, rule: Rule) -> Iterator[Floats]:

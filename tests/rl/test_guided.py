@@ -41,18 +41,28 @@ def outcome_of(agent, log, path):
 
 
 def test_the_dials_are_a_gymnasium_environment():
-    check_env(DialsEnv(EllipsoidsEnv(3, L=4, N=300)), skip_render_check=True)
+    check_env(DialsEnv(EllipsoidsEnv(3, L=4, N=300), 2), skip_render_check=True)
 
 
 @pytest.mark.parametrize("change", [True, False])
 def test_an_episodes_return_is_its_mean_count(change):
-    env = DialsEnv(EllipsoidsEnv(5, L=5, cap=0.1, reward="exact", change=change))
+    env = DialsEnv(EllipsoidsEnv(5, L=5, cap=0.1, reward="exact", change=change), 1)
     start = env.reset(seed=1)[1]["score"]
-    steps = [env.step(Dials(0.5, 1, 0).action()) for _ in range(5)]
+    steps = [env.step(Dials(2, 1, 0, 1).action()) for _ in range(5)]
     mean = np.mean([info["score"] for *_, info in steps])
     assert mean > start
-    assert sum(step[1] for step in steps) == pytest.approx(mean / start - change)
+    assert sum(step[1] for step in steps) == pytest.approx(mean - start * change)
     assert [step[2] for step in steps] == [False] * 4 + [True]
+
+
+def test_an_action_is_judged_against_episodes_from_the_same_start():
+    agent, _ = trained(EllipsoidsEnv(4, L=2, cap=0.1, N=100), 120)
+    buffer = agent.model.replay_buffer
+    returns = buffer.rewards[:120].reshape(20, 3, 2).sum(axis=2)
+    wanted = (returns - returns.mean(axis=0)) / returns.std(axis=0)
+    batch = buffer.sample(50)
+    rows = np.abs(batch.actions.numpy()[:, None] - buffer.actions[:120, 0]).sum(axis=2).argmin(1)
+    np.testing.assert_allclose(batch.rewards.ravel(), wanted.ravel()[rows // 2], atol=1e-4)
 
 
 def test_the_solver_free_agent_never_tracks_a_root(monkeypatch):
@@ -61,23 +71,20 @@ def test_the_solver_free_agent_never_tracks_a_root(monkeypatch):
     with pytest.raises(AttributeError):
         count_real(start)
     agent, log = trained(EllipsoidsEnv(4, L=5, N=300), 20)
-    assert (log.steps, log.episodes, log.updates) == (20, 4, 16)
+    assert (log.steps, log.episodes, log.updates) == (20, 4, 15)
     for policy in [agent.policy(), *agent.rivals(), *searches(agent.env, 4)]:
         assert len(walk(policy, start)) == 5
 
 
-def test_training_finds_the_dial_that_pays():
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_training_finds_the_dial_that_pays(sign):
     class Shrinking(EllipsoidsEnv):
         def score(self, state, seed):
-            return Score(float(np.exp(-4 * np.abs(state).mean())))
+            return Score(-sign * float(np.abs(state).mean()))
 
-    agent, _ = trained(Shrinking(2, L=4, cap=0.1, N=16), 500, learning_rate=0.005)
-    starts = sample_factors(2, distribution="uniform", count=20, seed=9)
-    learnt, untrained = (
-        np.mean([np.abs(walk(policy, start)[-1]).mean() for start in starts])
-        for policy in (agent.policy(), agent.rivals()[1])
-    )
-    assert learnt < 0.9 * untrained
+    agent, _ = trained(Shrinking(3, L=4, cap=0.1, N=16), 600, learning_rate=0.02)
+    actions, _ = agent.model.predict(np.float32([[-1], [0], [0.5]]), deterministic=True)
+    assert min(sign * Dials.of(action).shrink for action in actions) > 0.2
 
 
 @pytest.mark.parametrize("reward", ["kac_rice", "exact"])
@@ -139,7 +146,7 @@ def test_one_seed_gives_one_agent_whatever_the_thread_count(reward, tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"samples": 0}, "'samples'"), ({"weights": [torch.zeros(3, 9)]}, "sizes of a guided")],
+    [({"samples": 0}, "'samples'"), ({"weights": [torch.zeros(4, 9)]}, "sizes of a guided")],
 )
 def test_a_damaged_policy_is_refused(change, cause, tmp_path):
     trained(EllipsoidsEnv(2, N=50), 1)[0].save(path := tmp_path / "model.pt")

@@ -6,12 +6,14 @@ from prlnumba import (
     ascend,
     count_real,
     load_network,
+    normalize,
     operating_points,
     sample_factors,
     solve,
 )
 from prlnumba.search.baselines import cma_search, greedy_search
 from prlnumba.search.gradient import TUNED, Ascent, EstimateSlope, constant_rule
+from prlnumba.search.gradient_trends import invariant_gradients, with_detail
 from prlnumba.search.gradient_walls import WallSlope
 from prlnumba.search.spaces import ArraySpace
 from prlnumba.systems.progress import Interrupted
@@ -43,19 +45,41 @@ def test_renumbering_and_flipping_signs_only_does_the_same_to_the_climb():
     def climb(A):
         slope = WallSlope(ArraySpace(QuadricSystem.from_factors(A), 1.0), 0.02)
         ascent = Ascent(slope, A, steps=4, cap=0.02, rng=rng)
-        return list(ascent.follow(lambda seen: seen[:3] + seen[3] - 0.5))[-1]
+        return list(ascent.follow(lambda seen: seen * [0.5, -0.5, -0.3, 0.4]))[-1]
 
     A = uniform(5)
     assert np.abs(climb(A) - A).max() > 0.05
     np.testing.assert_allclose(climb(A[order] * signs), climb(A)[order] * signs, atol=1e-6)
 
 
+def invariants(A):
+    form, n = normalize(A), len(A)
+    forms = form.C.transpose(0, 2, 1) @ form.C / form.c[:, None, None]
+    B = np.linalg.qr((forms[1:] - forms[0]).reshape(n - 1, -1).T)[0].T.reshape(-1, n, n)
+    sums = ("aii,ajj", "aij,ajk,bkl,bli", "aij,bjk,akl,bli", "aii,ajk,bkl,blj")
+    return np.array([np.einsum(each, *[B] * (each.count(",") + 1)) for each in sums])
+
+
+@pytest.mark.parametrize("n", [3, 5])
+def test_the_invariants_gradients_match_finite_differences(n):
+    A, step = uniform(n), 1e-6 * uniform(n, seed=1)
+    change = (invariants(A + step) - invariants(A - step)) / 2
+    np.testing.assert_allclose(np.tensordot(invariant_gradients(A), step, 3), change, rtol=1e-4)
+
+
+def test_detail_weighs_only_what_the_invariants_do_not_explain():
+    A, gradient = uniform(5), uniform(5, seed=1)
+    trend = with_detail(A, gradient, 0)
+    assert 0 < np.linalg.norm(trend) < 0.5 * np.linalg.norm(gradient)
+    assert np.abs(np.tensordot(invariant_gradients(A), gradient - trend, 3)).max() < 1e-9
+    np.testing.assert_allclose(with_detail(A, gradient, 0.25), 0.75 * trend + 0.25 * gradient)
+
+
 def test_the_slope_allows_for_the_right_sides():
     A, c = uniform(4), np.array([1.0, 4.0, 0.25, 16.0])
     roots = np.sqrt(c)[:, None, None]
-    value, gradient = EstimateSlope(500)(A, np.random.default_rng(0))
-    scaled_value, scaled = EstimateSlope(500, c)(A * roots, np.random.default_rng(0))
-    assert scaled_value == value
+    gradient = EstimateSlope(500)(A, 0.3, np.random.default_rng(0))
+    scaled = EstimateSlope(500, c)(A * roots, 0.3, np.random.default_rng(0))
     np.testing.assert_allclose(scaled * roots, gradient)
     summit = ascend(QuadricSystem.from_factors(A, c), steps=2)
     np.testing.assert_array_equal(summit.best.c, c)
@@ -85,7 +109,7 @@ def test_ctrl_c_keeps_the_steps_taken():
         def __call__(self, observation):
             if observation[0] >= 0:
                 raise KeyboardInterrupt
-            return np.zeros(3)
+            return np.zeros(4)
 
     with pytest.raises(Interrupted) as stop:
         ascend(uniform(4), policy=Stopping(), steps=6)
