@@ -1,0 +1,164 @@
+"""Each parallel kernel alone, on the arguments of a real call: two threads against one, and its
+multiply-adds against the most that this processor can do."""
+
+import time
+from copy import deepcopy
+from importlib import import_module
+
+import numba
+import numpy as np
+import pytest
+
+from prlnumba import (
+    QuadricSystem,
+    certify,
+    count_real,
+    estimate_count,
+    normalize,
+    operating_points,
+    paper_reward,
+    sample_factors,
+    solve,
+)
+from prlnumba.kernels.arcs import WORK
+from prlnumba.kernels.lanes import fma, splat, widen
+from prlnumba.kernels.linear import sum_of_lanes
+from prlnumba.systems.threads import serial_blas
+
+N = 10
+A = sample_factors(N)
+PAIRS = 15
+
+
+def ellipsoids(n):
+    return QuadricSystem.from_factors(sample_factors(n))
+
+
+def proof():
+    certify(system := ellipsoids(12), solve(system))
+
+
+# Each count is of the matrix work alone, in float32 multiply-adds. One in float64 counts twice.
+def tracking(*arguments):
+    # A real matrix times a complex vector, the forms' values, an LU and two solves.
+    return arguments[-1].evaluations.sum() * (2 * N**3 + 4 * (N**2 + N**3 / 3 + 2 * N**2))
+
+
+def proving(*arguments):
+    count, n = arguments[-3].shape
+    return 2 * count * (2 + 4 * (4 / 3 + 1) + 2) * n**3
+
+
+def scoring(tuples, points, *_):
+    return len(tuples.forms) * points[..., 0].size * ((N - 0.5) * N * (N - 1) + (N - 1) ** 3 / 3)
+
+
+def sampling(f, plan, seed, offset, terms, _):
+    return len(terms) * (len(plan.strength) * (N**3 + 2 * N**2) + (2 + 1 / 3) * N**3)
+
+
+def tracing(plan, c, pace, arcs, states):
+    return 2 * states[:, WORK].sum() * 8 * (len(plan.unknowns) + len(plan.products))
+
+
+# Where each is looked up, a call that uses it, and its work.
+KERNELS = {
+    "path tracker, n = 10": ("kernels.tracker._track_queue", lambda: count_real(A), tracking),
+    "Newton's polish, n = 12": ("kernels.newton._polish_queue", proof, None),
+    "proof, n = 12": ("kernels.krawczyk._bound_queue", proof, proving),
+    "paper's score, n = 10": (
+        "kernels.paper_score._score_queue",
+        lambda: paper_reward(A, n_points=20_000, n_tuples=200),
+        scoring,
+    ),
+    "estimate, n = 10": ("reward.kac_rice.sample_terms", lambda: estimate_count(A), sampling),
+    "arcs, n = 18": (
+        "roots.loops.trace_arcs",
+        lambda: solve(ellipsoids(18), method="tracing"),
+        tracing,
+    ),
+    "arcs, case39": ("roots.loops.trace_arcs", lambda: operating_points("case39"), tracing),
+    "sparse proof, case118": (
+        "roots.sparse_bounds.sparse_krawczyk_bounds",
+        lambda: operating_points("case118", budget=8),
+        None,
+    ),
+    "Gram matrices, n = 150": (
+        "kernels.normal_form._gram_queue",
+        lambda: normalize(sample_factors(150)),
+        lambda A, _: len(A) ** 4,
+    ),
+    "scaled factors, n = 150": (
+        "kernels.normal_form._product_queue",
+        lambda: normalize(sample_factors(150)),
+        lambda A, *_: 2 * len(A) ** 4,
+    ),
+}
+
+
+@numba.njit
+def _six_chains(x, turns):
+    a, b, c, d, e, f = x, x + 1, x + 2, x + 3, x + 4, x + 5
+    for _ in range(turns):
+        a, b, c = fma(x, x, a), fma(x, x, b), fma(x, x, c)
+        d, e, f = fma(x, x, d), fma(x, x, e), fma(x, x, f)
+    return sum_of_lanes(a + b + c + d + e + f)
+
+
+@numba.njit
+def _multiply_adds(x, turns, is_wide):
+    return _six_chains(widen(x), turns) if is_wide else _six_chains(splat(x), turns)
+
+
+def seconds(call, *arguments):
+    began = time.perf_counter()
+    call(*arguments)
+    return time.perf_counter() - began
+
+
+@pytest.fixture(scope="module")
+def peak():
+    """Float32 multiply-adds a second on one core, in whichever width suits its registers."""
+    turns = 10**7
+    return max(
+        6 * lanes * turns / seconds(_multiply_adds, np.float32(1e-3), turns, lanes == 32)
+        for lanes in (16, 32) * 5
+    )
+
+
+def largest_call(place, use, monkeypatch):
+    module, _, name = f"prlnumba.{place}".rpartition(".")
+    kernel, largest = getattr(import_module(module), name), [0]
+
+    def record(pieces, *arguments):
+        if pieces > largest[0]:
+            largest[:] = pieces, *deepcopy(arguments)
+        kernel(pieces, *arguments)
+
+    use()
+    monkeypatch.setattr(f"{module}.{name}", record)
+    use()
+    return kernel, largest[1:]
+
+
+@pytest.mark.skipif(numba.get_num_threads() < 2, reason="needs two threads")
+@pytest.mark.parametrize("name", KERNELS)
+def test_kernel(benchmark, note, peak, monkeypatch, name):
+    place, use, work = KERNELS[name]
+    kernel, arguments = largest_call(place, use, monkeypatch)
+
+    def in_turn():
+        with serial_blas():
+            return np.array(
+                [[seconds(kernel, k, *deepcopy(arguments)) for k in (1, 2)] for _ in range(PAIRS)]
+            )
+
+    benchmark.group = "kernels on one thread and on two, in turn"
+    one, two = benchmark.pedantic(in_turn).T
+    line = (
+        f"{name}: {1e3 * np.median(one):.3g} ms on one thread, {np.median(one / two):.2f}x on two"
+    )
+    if work:
+        kernel(1, *arguments)
+        line += f"; {work(*arguments) / np.median(one) / peak:.0%} of {2e-9 * peak:.0f} GFLOPS"
+    note(line)
