@@ -69,7 +69,7 @@ def _stopping() -> Iterator[None]:
 def _prepare_for_cluster(config: DictConfig) -> None:
     """Hydra's Ray launcher, as it comes, suits only a cluster that it starts itself."""
     # It would fill in a size, which Ray refuses from whoever joins a running cluster.
-    with open_dict(config.hydra.launcher.ray.init) as init:
+    with open_dict(init := config.hydra.launcher.ray.init):
         init.setdefault("object_store_memory", None)
     # Each job is composed again from the overrides, and its worker is in another folder.
     overrides = config.hydra.overrides.hydra

@@ -15,7 +15,15 @@ from prlnumba.kernels.compiling import inline, serial
 from prlnumba.kernels.elementary import wide_exp
 from prlnumba.kernels.lanes import Lanes, bits_of, convert, fma, widen
 from prlnumba.kernels.linear import abs_determinant, dot, eliminate, larger, smaller, sum_of_lanes
-from prlnumba.kernels.memory import Pointer, allocate, allocate_scalars, flat, new_pool, put, release
+from prlnumba.kernels.memory import (
+    Pointer,
+    allocate,
+    allocate_scalars,
+    flat,
+    new_pool,
+    put,
+    release,
+)
 from prlnumba.kernels.product import multiply
 from prlnumba.kernels.unrolled import run_unrolled, unrolled_code
 from prlnumba.kernels.workers import threaded, tickets

@@ -39,7 +39,8 @@ NEWER = "has format version 99, but this prlnumba reads up to .*; upgrade prlnum
 
 
 def matching(pattern):
-    assert (found := [name for name in FILES if re.fullmatch(pattern, name)]), pattern
+    found = [name for name in FILES if re.fullmatch(pattern, name)]
+    assert found, pattern
     return found
 
 
