@@ -33,3 +33,13 @@ def test_threads_change_nothing_and_a_second_run_compiles_nothing():
 def test_the_cache_key_covers_callees_in_other_files():
     assert {"tracker", "linear", "lanes", "arithmetic"} <= caching.imported_by("tracker")
     assert "kac_rice" not in caching.imported_by("tracker")
+
+
+def test_a_first_run_says_that_it_compiles_and_needs_no_place_to_write(tmp_path):
+    (tmp_path / "file").touch()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
+    script = "from prlnumba.kernels.unrolled import unrolled_code; assert unrolled_code((0, 0))"
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
+    )
+    assert "compiling kernels" in done.stderr and "cannot keep the kernels" in done.stderr

@@ -6,21 +6,16 @@ import os
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
 from prlnumba.network.loading import load_network
 from prlnumba.network.model import Network
+from tests.fuzzing import seeded, with_any_value
 from tests.network.samples import CASE, tiny_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
-seeded = settings(
-    max_examples=int(os.environ.get("PRLNUMBA_FUZZ_EXAMPLES", "200")),
-    derandomize=True,
-    database=None,
-    deadline=None,
-)
 
 
 def mat_bytes():
@@ -44,18 +39,6 @@ PIECES = [
     *(bytes([byte]) for byte in b"[](){};,:.'\"%#=+-*/^~\n\t 019e\0\x0e\xff"),
     *(b"...", b"%{\n", b"NaN", b"Inf", b"1e999", b"1e-320", b"mpc", b"end", b"null", b"[]", b""),
 ]
-VALUES = st.recursive(
-    st.none()
-    | st.booleans()
-    | st.integers()
-    | st.just(10**400)
-    | st.floats()
-    | st.text(max_size=3),
-    lambda inner: (
-        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner, max_size=2)
-    ),
-    max_leaves=5,
-)
 
 
 def check(source):
@@ -96,11 +79,6 @@ def test_damaged_files(suffix, tmp_path):
     ids=["tables", "stored"],
 )
 @seeded
-@given(data=st.data(), value=VALUES)
-def test_any_value_anywhere_in_a_dict(text, data, value):
-    holder = stored = json.loads(text)
-    key = data.draw(st.sampled_from(list(stored)))
-    while isinstance(holder[key], list) and holder[key] and data.draw(st.integers(0, 3)):
-        holder, key = holder[key], data.draw(st.integers(0, len(holder[key]) - 1))
-    holder[key] = value
-    check(stored)
+@given(data=st.data())
+def test_any_value_anywhere_in_a_dict(text, data):
+    check(with_any_value(text, data))
