@@ -2,6 +2,7 @@
 multiply-adds against the most that this processor can do."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from importlib import import_module
 
@@ -27,7 +28,7 @@ from prlnumba.systems.threads import serial_blas
 
 N = 10
 A = sample_factors(N)
-PAIRS = 15
+PAIRS, GROUP = 21, "on one thread and on two, in turn"
 
 
 def ellipsoids(n):
@@ -35,13 +36,14 @@ def ellipsoids(n):
 
 
 def proof():
-    certify(system := ellipsoids(12), solve(system))
+    certify(system := ellipsoids(14), solve(system))
 
 
 # Each count is of the matrix work alone, in float32 multiply-adds. One in float64 counts twice.
 def tracking(*arguments):
     # A real matrix times a complex vector, the forms' values, an LU and two solves.
-    return arguments[-1].evaluations.sum() * (2 * N**3 + 4 * (N**2 + N**3 / 3 + 2 * N**2))
+    n = arguments[-3].shape[1]
+    return arguments[-1].evaluations.sum() * (2 * n**3 + 4 * (n**2 + n**3 / 3 + 2 * n**2))
 
 
 def proving(*arguments):
@@ -64,8 +66,9 @@ def tracing(plan, c, pace, arcs, states):
 # Where each is looked up, a call that uses it, and its work.
 KERNELS = {
     "path tracker, n = 10": ("kernels.tracker._track_queue", lambda: count_real(A), tracking),
-    "Newton's polish, n = 12": ("kernels.newton._polish_queue", proof, None),
-    "proof, n = 12": ("kernels.krawczyk._bound_queue", proof, proving),
+    "path tracker, n = 14": ("kernels.tracker._track_queue", proof, tracking),
+    "Newton's polish, n = 14": ("kernels.newton._polish_queue", proof, None),
+    "proof, n = 14": ("kernels.krawczyk._bound_queue", proof, proving),
     "paper's score, n = 10": (
         "kernels.paper_score._score_queue",
         lambda: paper_reward(A, n_points=20_000, n_tuples=200),
@@ -105,7 +108,7 @@ def _six_chains(x, turns):
     return sum_of_lanes(a + b + c + d + e + f)
 
 
-@numba.njit
+@numba.njit(nogil=True)
 def _multiply_adds(x, turns, is_wide):
     return _six_chains(widen(x), turns) if is_wide else _six_chains(splat(x), turns)
 
@@ -116,6 +119,10 @@ def seconds(call, *arguments):
     return time.perf_counter() - began
 
 
+def gain(one, two):
+    return f"{np.median(one / two):.2f}x on two ({one.min() / two.min():.2f}x by the best times)"
+
+
 @pytest.fixture(scope="module")
 def peak():
     """Float32 multiply-adds a second on one core, in whichever width suits its registers."""
@@ -123,6 +130,20 @@ def peak():
     return max(
         6 * lanes * turns / seconds(_multiply_adds, np.float32(1e-3), turns, lanes == 32)
         for lanes in (16, 32) * 5
+    )
+
+
+def test_the_machines_own_gain_from_two_threads(benchmark, note, peak):
+    def halves(workers):
+        list(workers.map(lambda _: _multiply_adds(np.float32(1e-3), 10**7, False), range(2)))
+
+    benchmark.group = GROUP
+    with ThreadPoolExecutor(1) as single, ThreadPoolExecutor(2) as double:
+        pairs = benchmark.pedantic(
+            lambda: [(seconds(halves, single), seconds(halves, double)) for _ in range(PAIRS)]
+        )
+    note(
+        f"Bare multiply-adds: {2e-9 * peak:.0f} GFLOPS on one thread, {gain(*np.transpose(pairs))}"
     )
 
 
@@ -153,12 +174,10 @@ def test_kernel(benchmark, note, peak, monkeypatch, name):
                 [[seconds(kernel, k, *deepcopy(arguments)) for k in (1, 2)] for _ in range(PAIRS)]
             )
 
-    benchmark.group = "kernels on one thread and on two, in turn"
+    benchmark.group = GROUP
     one, two = benchmark.pedantic(in_turn).T
-    line = (
-        f"{name}: {1e3 * np.median(one):.3g} ms on one thread, {np.median(one / two):.2f}x on two"
-    )
+    line = f"{name}: {1e3 * np.median(one):.3g} ms on one thread, {gain(one, two)}"
     if work:
         kernel(1, *arguments)
-        line += f"; {work(*arguments) / np.median(one) / peak:.0%} of {2e-9 * peak:.0f} GFLOPS"
+        line += f"; {work(*arguments) / np.median(one) / peak:.0%} of the peak"
     note(line)
