@@ -177,8 +177,9 @@ def disjoint(boxes: Boxes) -> NDArray:
     """A mask of proved boxes no two of which meet, so that their roots differ."""
     proved = np.flatnonzero(np.isfinite(boxes.radii))
     centres, n = boxes.centres, boxes.centres.shape[1]
-    # Boxes can meet only if their shadows on one fixed line do.
-    shadows = np.einsum("pk,k->p", centres, probes(n)[0].real).real[proved] / n
+    # Boxes can meet only if their shadows on one fixed line do. A complex line parts conjugates.
+    line = probes(n)[0] if np.iscomplexobj(centres) else probes(n)[0].real
+    shadows = np.einsum("pk,k->p", centres, line).real[proved] / n
     widths = boxes.radii[proved] * OUTWARD + 1e-12 * np.abs(centres).max(axis=1)[proved]
     order = np.argsort(shadows - widths)
     lefts, rights = (shadows - widths)[order], np.maximum.accumulate((shadows + widths)[order])
