@@ -59,17 +59,26 @@ class Prover:
         self.sizes = (np.abs(self.Q) + slack).sum(axis=(1, 2))
         self._arguments = self.c, slack, c_slack, self.sizes
 
-    def boxes(self, points: NDArray, tolerance: float, *, thorough: bool = True) -> Boxes:
+    def boxes(
+        self, points: NDArray, tolerance: float, *, thorough: bool = True, as_given: bool = False
+    ) -> Boxes:
         """A box for each point that has a regular root within `tolerance`, relative to its size.
 
-        Unless `thorough`, a point that the quickest test cannot prove is left unproved.
+        With `as_given` that must hold in the system's own units too. Unless `thorough`, a point
+        that the quickest test cannot prove is left unproved.
         """
         count, n = points.shape
         boxes = Boxes(points.astype(complex), np.full(count, np.inf), np.zeros(count, bool))
         reach = tolerance * np.abs(points).max(axis=1)
+        precise_errors = np.full(count, np.inf)
 
         def unproved() -> NDArray:
-            return np.flatnonzero(~(_distance(boxes, points) <= reach))
+            gaps = np.abs(boxes.centres - points)
+            is_near = gaps.max(axis=1) + boxes.radii <= reach
+            if as_given:
+                errors = self.scaling.size_as_given(gaps) + np.fmin(boxes.radii, precise_errors)
+                is_near &= errors <= tolerance * self.scaling.size_as_given(points)
+            return np.flatnonzero(~is_near)
 
         with np.errstate(all="ignore"):
             is_sparse = self.system._PAIRED and n >= _SPARSE_N
@@ -83,9 +92,9 @@ class Prover:
                     self._prove_in_doubles(self._dense_bounds, boxes, part, reach)
             for index in unproved() if thorough and n <= MAX_PRECISE_N else ():
                 if self._nearly_solves(points[index]):
-                    box = self._precise_box(points[index], reach[index])
+                    *box, precise_errors[index] = self.precise_box(points[index], reach[index])
                     boxes.centres[index], boxes.radii[index], boxes.is_real[index] = box
-            too_far = ~(_distance(boxes, points) <= reach)
+            too_far = unproved()
         boxes.radii[too_far], boxes.is_real[too_far] = np.inf, False
         return boxes
 
@@ -130,9 +139,12 @@ class Prover:
         sizes = flint.arb_mat(n, 1, np.abs(Q).sum(axis=(1, 2)).tolist())
         return flint.acb_mat(Q.reshape(n * n, n).tolist()), c, sizes
 
-    def _precise_box(self, point: Complexes, reach: float) -> tuple[Complexes, float, bool]:
-        """The same test in python-flint's balls, for a root too ill-conditioned for doubles."""
-        n, failure = len(point), (point, np.inf, False)
+    def precise_box(self, point: Complexes, reach: float) -> tuple[Complexes, float, bool, float]:
+        """The same test in python-flint's balls, for a root that doubles cannot do justice to.
+
+        Gives a box's three parts, and its centre's error as `Scaling.size_as_given` measures it.
+        """
+        n, failure = len(point), (point, np.inf, False, np.inf)
         with high_precision():
             Q, c, sizes = self._balls
             x, step = flint.acb_mat(n, 1, point.tolist()), flint.acb_mat(n, 1)
@@ -144,18 +156,20 @@ class Prover:
                 a = _largest_row_sum(step)
                 if not a <= reach:
                     return failure
-                if a < 1e-40:
+                centre = np.array([complex(z) for z in x.entries()])
+                if a < min(1e-40, 1e-20 * self.scaling.size_as_given(centre)):
                     break
             b = _largest_row_sum(Y * J - flint.acb_mat(np.eye(n).tolist()))
             L = _largest_row_sum(flint.arb_mat(n, n, [abs(y) for y in Y.entries()]) * sizes)
-            centre = np.array([complex(z) for z in x.entries()])
         imaginary = np.abs(centre.imag).max()
         # The centre was rounded, so the test must hold on either side of its imaginary part.
         sides = imaginary * np.array([1 / OUTWARD, OUTWARD]) + [0, DUST]
         radii, is_real = decide(np.array([[a + DUST], [b], [L]]), sides)
         if is_real[0] != is_real[1]:
             return failure
-        return centre, radii.max() + 4 * EPSILON * np.abs(centre).max(), bool(is_real[1])
+        sizes = np.array([np.abs(centre).max(), self.scaling.size_as_given(centre)])
+        radius, error = radii.max() + 4 * EPSILON * sizes
+        return centre, radius, bool(is_real[1]), error
 
 
 def _largest_row_sum(matrix: flint.acb_mat | flint.arb_mat) -> float:
@@ -167,10 +181,6 @@ def _largest_row_sum(matrix: flint.acb_mat | flint.arb_mat) -> float:
 def _slices(indices: NDArray, size: int) -> list[NDArray]:
     size = max(size, 64)
     return [indices[first : first + size] for first in range(0, len(indices), size)]
-
-
-def _distance(boxes: Boxes, points: Complexes) -> Floats:
-    return np.abs(boxes.centres - points).max(axis=1) + boxes.radii
 
 
 def disjoint(boxes: Boxes) -> NDArray:

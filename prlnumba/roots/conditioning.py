@@ -51,7 +51,8 @@ def well_conditioned(system: QuadricSystem) -> ProjectiveSystem:
     if np.array_equal(mix, np.eye(n)) and np.array_equal(axes, np.eye(n)):
         return ProjectiveSystem(system, scaling)
     to_original = np.ldexp(axes, scaling.of_roots[:, None])
-    return ProjectiveSystem(_Turned(system, scaling, mix.T, axes), to_original=to_original)
+    turned = _Turned(system, scaling, mix.T, axes)
+    return ProjectiveSystem(turned, to_original=to_original, original=(system, scaling))
 
 
 def _has_null_vector(system: QuadricSystem, scaling: Scaling) -> bool:

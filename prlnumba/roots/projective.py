@@ -48,6 +48,10 @@ class Scaling:
         rows, columns = np.rint(rows + 2 * centre), np.rint(columns - centre)
         return cls(rows.astype(np.int32), columns[:-1].astype(np.int32), int(columns[-1]))
 
+    def size_as_given(self, points: NDArray) -> Floats:
+        """The largest entry of scaled points once unscaled, in units of the largest scale."""
+        return np.ldexp(np.abs(points), self.of_roots - self.of_roots.max()).max(axis=-1)
+
     def exact(self, system: QuadricSystem) -> tuple[Balls, Balls]:
         """The scaled system in balls. Call it under `high_precision`."""
         Q, c = system._exact()
@@ -73,11 +77,13 @@ class ProjectiveSystem:
         scaling: Scaling | None = None,
         pivot: int | None = None,
         to_original: Floats | None = None,
+        original: tuple[QuadricSystem, Scaling] | None = None,
         doubt: str = "",
     ) -> None:
         self.doubt = doubt  # why no count of this system can be called complete, if so
         self.system, self.n, self.to_original = system, system.n, to_original
         self.scaling = scaling or Scaling.balancing(system)
+        self.original = original or (system, self.scaling)
         c = np.ldexp(system.c, self.scaling.of_c)
         self.pivot = int(np.abs(c).argmax()) if pivot is None else pivot
         self.constant = float(c[self.pivot])

@@ -42,7 +42,7 @@ def certify(
     n = check_system(system).n
     tolerance = check_positive("tolerance", tolerance, 1e-2)
     if isinstance(points, Solutions):
-        points, search = points.complex, False
+        points, search = points.complex, search and points.method == "tracing"
     prover = Prover(system)
     boxes = boxes_at(prover, check_points(points, n), tolerance)
     proved = disjoint(boxes)
@@ -58,7 +58,8 @@ def certify(
 
 def boxes_at(prover: Prover, points: Complexes, tolerance: float) -> Boxes:
     with np.errstate(over="ignore"):
-        return prover.boxes(times_two_to(points, -prover.scaling.of_roots), tolerance)
+        balanced = times_two_to(points, -prover.scaling.of_roots)
+    return prover.boxes(balanced, tolerance, as_given=True)
 
 
 def check_points(points: ArrayLike, n: int) -> Complexes:

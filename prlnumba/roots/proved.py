@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from prlnumba.roots.boxes import Boxes, Prover, disjoint
 from prlnumba.roots.frames import Frame
+from prlnumba.roots.sharpening import sharpen
 from prlnumba.systems.checks import Floats
 
 UNPROVED = -1
@@ -80,7 +81,9 @@ class ProvedRoots:
         radii = np.tile(self._radii, 2)
         distinct = disjoint(Boxes(real, radii, radii < np.inf)).reshape(2, -1).all(axis=0)
         real = real if distinct.all() else real[np.tile(distinct, 2)]
-        return np.ldexp(real, self._prover.scaling.of_roots, out=real)
+        np.ldexp(real, self._prover.scaling.of_roots, out=real)
+        sharpen(self._prover.system, self._prover.scaling, real)
+        return real
 
     def _append(self, centres: Floats, radii: Floats) -> None:
         count = self._count + len(centres)

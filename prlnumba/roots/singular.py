@@ -1,6 +1,7 @@
 """Looks at points where a traced curve met a root that it could not land on or prove."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from prlnumba.roots.frames import Frame, unit_rows
 from prlnumba.systems.checks import Floats
@@ -8,6 +9,7 @@ from prlnumba.systems.checks import Floats
 _STEPS = 40
 _NEAR, _SOLVED = 1e-3, 1e-13
 _SINGULAR = 1e-7
+_LARGEST_SQUARE = 1e8
 # Far enough that a repeated root, which is flat to its multiplicity, no longer looks like one.
 _STRIDE = 0.05
 
@@ -15,7 +17,7 @@ _STRIDE = 0.05
 def nearly_roots(frame: Frame, points: Floats) -> Floats:
     """Those unit rows that are worth a look, one of each pair ±y."""
     sized = frame.sized(points * frame.signs(points)[:, None])
-    sized = sized[np.isfinite(sized).all(axis=1)]
+    sized = sized[_are_bounded(frame, sized)]
     return unit_rows(sized[_errors(frame, sized) < _NEAR])
 
 
@@ -25,8 +27,10 @@ def roots_near(frame: Frame, points: Floats) -> tuple[Floats, Floats, Floats]:
     A root is on a curve of real roots if the Jacobian is singular and there is another root a
     stride along its null vector. This is a numerical test, and no proof.
     """
-    roots = _gauss_newton(frame, frame.sized(points), np.zeros_like(points))
-    roots = roots[_errors(frame, roots) < _SOLVED]
+    starts = frame.sized(points)
+    starts = starts[_are_bounded(frame, starts)]
+    roots = _gauss_newton(frame, starts, np.zeros_like(starts))
+    roots = roots[_are_bounded(frame, roots) & (_errors(frame, roots) < _SOLVED)]
     _, spectra, axes = np.linalg.svd(frame.halved_jacobians(roots))
     on_curve = np.zeros(len(roots), bool)
     singular = spectra[:, -1] < _SINGULAR * spectra[:, 0]
@@ -38,6 +42,12 @@ def roots_near(frame: Frame, points: Floats) -> tuple[Floats, Floats, Floats]:
     on_curve[singular] = is_near & (_errors(frame, others) < _SOLVED)
     units = unit_rows(roots)
     return units[~singular], units[singular & ~on_curve], units[on_curve]
+
+
+def _are_bounded(frame: Frame, points: Floats) -> NDArray:
+    """Far out, the right sides vanish beside rounding, and a point at infinity looks solved."""
+    with np.errstate(all="ignore"):
+        return np.square(points).sum(axis=1) < _LARGEST_SQUARE * np.abs(frame.c).max()
 
 
 def _errors(frame: Frame, points: Floats) -> Floats:

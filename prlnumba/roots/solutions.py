@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from prlnumba.roots.ends import Ends, Status
 from prlnumba.roots.projective import ProjectiveSystem
+from prlnumba.roots.sharpening import sharpen
 from prlnumba.systems.checks import Complexes, Floats
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
@@ -66,20 +67,24 @@ def repeated_roots(ends: Ends) -> tuple[NDArray, NDArray]:
 
 
 def solutions_from(ends: Ends, target: ProjectiveSystem, reason: str, seed: int) -> Solutions:
-    def pairs(paths: NDArray) -> Complexes:
-        roots = target.affine(ends.points[paths], ends.scales[paths])
+    def roots_at(paths: NDArray) -> Complexes:
+        return target.affine(ends.points[paths], ends.scales[paths])
+
+    def pairs(roots: Complexes) -> Complexes:
         return np.concatenate([roots, -roots])
 
     regular = ends.paths(Status.REGULAR)
     repeated, counts = repeated_roots(ends)
     isolated = np.concatenate([regular, repeated])
     is_real = ends.are_real(isolated, target.constant)
-    real = pairs(isolated[is_real]).real + 0.0
+    halves = roots_at(isolated)
+    sharpen(*target.original, halves[: len(regular)])
+    real = pairs(halves[is_real]).real + 0.0
     multiplicity = np.tile(np.concatenate([np.ones_like(regular), counts])[is_real], 2)
     order = np.lexsort(real.T[::-1])
-    roots = pairs(regular)
+    roots = pairs(halves[: len(regular)])
     roots.imag[np.tile(is_real[: len(regular)], 2)] = 0
-    on_curves = pairs(ends.paths(Status.NOT_ISOLATED))
+    on_curves = pairs(roots_at(ends.paths(Status.NOT_ISOLATED)))
     status = _STATUS_NAMES[ends.status]
     return Solutions(
         real[order],

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from prlnumba.roots.accounting import all_roots
 from prlnumba.roots.conditioning import well_conditioned
 from prlnumba.roots.methods import DEFAULT_BUDGET, checked_limits
+from prlnumba.roots.sharpening import has_tiny_entry
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.starts import Start, total_degree_start, turned_start
 from prlnumba.systems.checks import as_numbers, check_reals, check_seed
@@ -51,7 +52,13 @@ def solve(
     def start_for(attempt: int, rng: np.random.Generator) -> Start:
         return turned_start(n, rng) if attempt else total_degree_start(n)
 
-    return all_roots(well_conditioned(system), start_for, seed, progress)
+    found = all_roots(well_conditioned(system), start_for, seed, progress)
+    # Where a root has a tiny entry, another may have a huge one, and pass for infinite.
+    may_hide_one = found.complete and "infinite" in found.path_counts
+    if may_hide_one and has_tiny_entry(system, found.complex[: found.n_complex // 2]):
+        reason = "the roots differ so much in size that a path that seems infinite may end on one"
+        return replace(found, complete=False, reason=reason)
+    return found
 
 
 def count_real(A: ArrayLike, *, seed: int = 0, progress: bool = False) -> int | NDArray:
