@@ -29,6 +29,9 @@ hydra:
     formatters:
       simple:
         format: "%(message)s"
+    loggers:
+      matplotlib:
+        level: WARNING
   callbacks:
     launch:
       _target_: prlnumba.experiments.launch.Launch

@@ -6,6 +6,7 @@ import numpy as np
 
 from prlnumba.experiments.gathering import Fields, Runs, grouped, labels, run_settings, varied_keys
 from prlnumba.experiments.outcome import Outcome
+from prlnumba.report.blocks import Text
 from prlnumba.report.comparison import comparison_blocks
 from prlnumba.report.overview import overview_blocks
 from prlnumba.rl.summary import AGENT, mean_interval
@@ -17,12 +18,21 @@ _MOST_PAIRED = 20
 
 
 def gather_trainings(runs: Runs) -> Outcome:
-    varied = varied_keys([run_settings(run) for run in runs.values()])
+    settings = [run_settings(run) for run in runs.values()]
+    varied = varied_keys(settings)
     if len(runs) > _MOST_PAIRED or any(key.startswith(_SHARED) for key in varied):
         data = _overview(runs)
-        return Outcome("Trained agents compared", data, overview_blocks(data))
-    data = _paired(runs)
-    return Outcome("Trained agents compared", data, comparison_blocks(data))
+        blocks = overview_blocks(data)
+    else:
+        data = _paired(runs)
+        blocks = comparison_blocks(data)
+    shared = [
+        f"{key} = {value}"
+        for key, value in settings[0].items()
+        if key not in varied and value is not None
+    ]
+    blocks.append(Text(f"{', '.join(shared)}.", "The runs share:"))
+    return Outcome("Trained agents compared", data, blocks)
 
 
 def _paired(runs: Runs) -> dict[str, Any]:

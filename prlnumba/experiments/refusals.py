@@ -12,8 +12,8 @@ _REFUSALS = (ValueError, OverflowError, HydraException, OmegaConfBaseException, 
 # Lines about the libraries' insides, and advice to add an unknown key with "+", which we refuse.
 _NOISE = re.compile(r"\s*(full_key:|object_type=|reference_type=|To append to your config).*")
 
-
 _LAUNCHERS = ("joblib", "ray", "submitit")
+_NETWORK_KEYS = ("env.case", "env.susceptances", "env.injections")
 
 
 def is_refusal(error: BaseException) -> bool:
@@ -55,7 +55,8 @@ def _explain(error: BaseException) -> str:
     if isinstance(error, OverrideParseException):
         return f"cannot read {error.override!r} as KEY=VALUE: {text}"
     if key := re.search(r"full_key: (\S+)", str(error)):
-        return f"{key[1]}: {text}"
+        advice = ". It is a key of env=network" * (key[1] in _NETWORK_KEYS and "not in" in text)
+        return f"{key[1]}: {text}{advice}"
     if wanted := re.search(r"Could not find 'hydra/launcher/(ray|submitit)", text):
         return f"that launcher is not installed: pip install 'prlnumba[{wanted[1]}]'"
     if text.startswith("Config group override"):

@@ -15,6 +15,7 @@ from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.report.blocks import Block, Text
 from prlnumba.report.evaluation import evaluation_blocks, published_blocks, verdict
 from prlnumba.report.formats import duration
+from prlnumba.report.page import read_results
 from prlnumba.report.training import training_blocks
 from prlnumba.rl.evaluation import Trajectory, evaluate, stack_runs
 from prlnumba.rl.policies import Policy
@@ -122,18 +123,25 @@ def _keep_runs(
     config: Config, policies: list[Policy], runs: list[dict[str, Trajectory]], folder: Path
 ) -> dict[str, Any] | None:
     trajectories = {}
-    for policy in policies:
-        path = folder / "trajectories" / f"{policy.name}.npz"
-        if runs:
-            trajectories[policy.name] = stack_runs([run.pop(policy.name) for run in runs])
-            save_trajectories(path, trajectories[policy.name])
-        else:
-            # In a folder that is used again, an older file would pass for this agent's.
-            path.unlink(missing_ok=True)
+    for name in [policy.name for policy in policies] if runs else ():
+        trajectories[name] = stack_runs([run.pop(name) for run in runs])
+        save_trajectories(folder / "trajectories" / f"{name}.npz", trajectories[name])
+    # In a folder that is used again, an older file would pass for this agent's.
+    stale = {*_earlier_policies(folder), *(policy.name for policy in policies)} - {*trajectories}
+    for path in (folder / "trajectories").glob("*.npz"):
+        if path.stem in stale:
+            path.unlink()
     if not runs:
         return None
     thresholds = config.eval.thresholds or config.env.thresholds()
     return {"method": config.env.method()} | summarize(policies, trajectories, thresholds)
+
+
+def _earlier_policies(folder: Path) -> list[str]:
+    try:
+        return list(read_results(folder / "results.json")["data"]["evaluation"]["policies"])
+    except (ValueError, LookupError, TypeError):
+        return []
 
 
 def _report(

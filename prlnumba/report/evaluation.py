@@ -23,7 +23,8 @@ def verdict(evaluation: Fields, updates: int | None) -> Text:
     facts = f"The agent averages {average} real solutions."
     for name, gain in differences.items():
         spread = "" if gain["low"] is None else f" (95% interval {interval(gain, '+.2f')})"
-        label = policies[name]["label"].lower()
+        label = policies[name]["label"]
+        label = label if label.isupper() else label.lower()
         facts += f" Against {label}: {number(gain['mean'], '+.2f')}{spread}."
     if updates is None:
         if evaluation["runs"] < 2:

@@ -17,6 +17,7 @@ _STROKES: dict[str, dict] = {
     "points": {"linestyle": "", "marker": "o", "markersize": 4},
     "faint": {"linewidth": 0.7, "alpha": 0.3},
 }
+_LEGEND_CHARACTERS = 128  # that fit across a figure
 _LOOK: dict = {
     "axes.edgecolor": "#9aa3ad",
     "axes.grid": True,
@@ -46,8 +47,9 @@ def figure_svg(block: Figure) -> bytes:
             for series, line in zip(panel.series, axes.lines, strict=True):
                 legend[series.label] = line
         if len(legend) > 1:
+            across = int(np.clip(_LEGEND_CHARACTERS // (max(map(len, legend)) + 8), 1, 4))
             canvas.legend(
-                legend.values(), legend, loc="outside upper center", ncols=4, frameon=False
+                legend.values(), legend, loc="outside upper center", ncols=across, frameon=False
             )
         canvas.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
     return svg.getvalue()

@@ -59,7 +59,7 @@ def _render(results: Mapping[str, Any]) -> str:
         .render(
             results=results,
             blocks=[(stored["kind"], read_block(stored)) for stored in results["report"]],
-            settings=list(_flatten(results["config"])),
+            settings=list(_flatten(_used(results["config"]))),
         )
     )
 
@@ -69,6 +69,13 @@ def _image(block: Figure) -> str:
     from prlnumba.report.figures import figure_svg
 
     return "data:image/svg+xml;base64," + base64.b64encode(figure_svg(block)).decode()
+
+
+def _used(config: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A report on other runs' folders has no use for its own defaults, which would mislead."""
+    experiment = config.get("experiment")
+    is_gathered = isinstance(experiment, Mapping) and "folders" in experiment
+    return {"experiment": experiment} if is_gathered else config
 
 
 def _flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

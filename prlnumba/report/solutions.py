@@ -56,7 +56,7 @@ def _growth(result: Result) -> str:
     marks = [arcs[-1] * quarter // 4 for quarter in range(1, 5)]
     seen = ", ".join(f"{counts[bisect_right(arcs, mark) - 1]:,} by arc {mark:,}" for mark in marks)
     idle = arcs[-1] - arcs[counts.index(counts[-1])]
-    return f"Found: {seen}; the last {idle:,} arcs added none."
+    return f"Found: {seen}" + (f"; the last {idle:,} arcs added none." if idle else ".")
 
 
 def curves_summary(result: Result) -> list[str]:

@@ -39,7 +39,11 @@ class DenseActor:
     def __call__(self, observation: ArrayLike) -> NDArray[np.float32]:
         inputs = check_reals("observation", observation).ravel()
         if inputs.size != (size := self.weights[0].shape[1]):
-            raise ValueError(f"this policy takes {size} numbers, but was given {inputs.size}")
+            advice = "; use it through ascend(start, policy=...)" * isinstance(self, GuidedActor)
+            raise ValueError(
+                f"this policy takes {size} number{'s' * (size > 1)}, but was given "
+                f"{inputs.size}{advice}"
+            )
         values = torch.tensor(inputs[None], dtype=torch.float32)
         with one_torch_thread(), torch.no_grad():
             for weight, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):

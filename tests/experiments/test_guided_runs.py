@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -47,6 +48,20 @@ def test_agents_are_pooled_over_their_seeds(sweep, outcome):
 def test_runs_with_different_rivals_are_compared_on_the_baselines_they_share(sweep, outcome):
     data = outcome("compare", folders=[str(sweep / "0"), str(sweep / "2")]).data
     assert list(data["baselines"]) == ["random_walk", "no_move", "gaussian"]
+
+
+def test_a_comparison_gives_its_runs_settings_and_not_the_defaults(sweep, command, tmp_path):
+    assert command("experiment=compare", f"experiment.folders=[{sweep}]")[0] == 0
+    page = (tmp_path / "out/report.html").read_text()
+    assert "env.n = 4" in page and "<dt>env.n</dt>" not in page
+
+
+def test_a_replaced_run_leaves_none_of_its_trajectories(sweep, command, tmp_path):
+    kept = shutil.copytree(sweep / "0", tmp_path / "out") / "trajectories"
+    shutil.copy(kept / "greedy.npz", kept / "my_copy.npz")
+    code, results = command("agent=climb", "env.n=3", "eval.runs=2", "eval.steps=2")
+    names = {*results["data"]["evaluation"]["policies"], "my_copy"}
+    assert code == 0 and {path.stem for path in kept.iterdir()} == names
 
 
 def test_a_policy_transfers_to_another_size(sweep, outcome):
