@@ -157,7 +157,7 @@ class Prover:
                 if not a <= reach:
                     return failure
                 centre = np.array([complex(z) for z in x.entries()])
-                if a < min(1e-40, 1e-20 * self.scaling.size_as_given(centre)):
+                if a < min(1e-40, 1e-20 * float(self.scaling.size_as_given(centre))):
                     break
             b = _largest_row_sum(Y * J - flint.acb_mat(np.eye(n).tolist()))
             L = _largest_row_sum(flint.arb_mat(n, n, [abs(y) for y in Y.entries()]) * sizes)
@@ -167,8 +167,8 @@ class Prover:
         radii, is_real = decide(np.array([[a + DUST], [b], [L]]), sides)
         if is_real[0] != is_real[1]:
             return failure
-        sizes = np.array([np.abs(centre).max(), self.scaling.size_as_given(centre)])
-        radius, error = radii.max() + 4 * EPSILON * sizes
+        extents = np.array([np.abs(centre).max(), self.scaling.size_as_given(centre)])
+        radius, error = radii.max() + 4 * EPSILON * extents
         return centre, radius, bool(is_real[1]), error
 
 

@@ -42,7 +42,8 @@ def certify(
     n = check_system(system).n
     tolerance = check_positive("tolerance", tolerance, 1e-2)
     if isinstance(points, Solutions):
-        points, search = points.complex, search and points.method == "tracing"
+        search = search and points.method == "tracing"
+        points = points.complex
     prover = Prover(system)
     boxes = boxes_at(prover, check_points(points, n), tolerance)
     proved = disjoint(boxes)
