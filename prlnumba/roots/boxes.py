@@ -92,8 +92,9 @@ class Prover:
                     self._prove_in_doubles(self._dense_bounds, boxes, part, reach)
             for index in unproved() if thorough and n <= MAX_PRECISE_N else ():
                 if self._nearly_solves(points[index]):
-                    *box, precise_errors[index] = self.precise_box(points[index], reach[index])
-                    boxes.centres[index], boxes.radii[index], boxes.is_real[index] = box
+                    centre, radius, is_real, error = self.precise_box(points[index], reach[index])
+                    boxes.centres[index], boxes.radii[index] = centre, radius
+                    boxes.is_real[index], precise_errors[index] = is_real, error
             too_far = unproved()
         boxes.radii[too_far], boxes.is_real[too_far] = np.inf, False
         return boxes
