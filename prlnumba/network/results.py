@@ -11,9 +11,8 @@ from prlnumba.network import stability
 from prlnumba.network.equations import NetworkSystem, positions, unknowns_of
 from prlnumba.network.model import Network
 from prlnumba.network.operating import OperatingPoints, angles_of, operating_points
-from prlnumba.roots.proof import certify
+from prlnumba.roots.proof import STORED_TOLERANCE, certify, certify_stored
 from prlnumba.roots.results import (
-    STORED_TOLERANCE,
     Recount,
     Verdict,
     claims,
@@ -145,7 +144,7 @@ def verify_network_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
     half = np.concatenate(
         [unknowns_of(network.kinds, voltages), stored_nonreal(path, fields, system.n)]
     )
-    both = certify(system, np.concatenate([half, -half]), search=False, tolerance=STORED_TOLERANCE)
+    both = certify_stored(system, np.concatenate([half, -half]))
     # Each point was proved as x and as −x, which no listed point can be a second time.
     certificate = replace(both, n_real=both.n_real // 2, n_complex=both.n_complex // 2)
 

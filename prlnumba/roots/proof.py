@@ -1,11 +1,11 @@
 """`certify`: how many distinct real roots are proved, and whether that is all of them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.roots.boxes import Boxes, Prover, disjoint
+from prlnumba.roots.boxes import MAX_PRECISE_N, Boxes, Prover, disjoint
 from prlnumba.roots.projective import times_two_to
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve
@@ -13,6 +13,9 @@ from prlnumba.systems.checks import Complexes, as_numbers, check_finite, check_p
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 
 MAX_SEARCH_N = 14
+_TOLERANCE = 1e-5
+# A stored root must be this near a true one, relative to its size.
+STORED_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ def certify(
     points: ArrayLike | Solutions,
     *,
     search: bool = True,
-    tolerance: float = 1e-5,
+    tolerance: float = _TOLERANCE,
 ) -> Certificate:
     """Proves, in interval arithmetic, the regular roots that lie at `points`.
 
@@ -45,15 +48,34 @@ def certify(
         search = search and points.method == "tracing"
         points = points.complex
     prover = Prover(system)
-    boxes = boxes_at(prover, check_points(points, n), tolerance)
+    found = _from_boxes(prover, boxes_at(prover, check_points(points, n), tolerance))
+    if search and not found.exact and n <= MAX_SEARCH_N:
+        everything = certify(system, solve(system))
+        return replace(found, exact=everything.exact and everything.n_real == found.n_real)
+    return found
+
+
+def certify_stored(system: QuadricSystem, points: ArrayLike) -> Certificate:
+    """Proves a file's points, which must be right to about eight digits."""
+    if system.n <= MAX_PRECISE_N:
+        return certify(system, points, search=False, tolerance=STORED_TOLERANCE)
+    # Only doubles are left, whose boxes can be far wider than a good point's error. So a box may
+    # be as wide as when it was first proved, and Newton's correction judges the digits.
+    prover, stored = Prover(system), check_points(points, system.n)
+    boxes = boxes_at(prover, stored, _TOLERANCE)
+    with np.errstate(all="ignore"):
+        corrections = np.abs(times_two_to(boxes.centres, prover.scaling.of_roots) - stored)
+    is_off = ~(corrections.max(axis=1) <= STORED_TOLERANCE * np.abs(stored).max(axis=1))
+    boxes.radii[is_off], boxes.is_real[is_off] = np.inf, False
+    return _from_boxes(prover, boxes)
+
+
+def _from_boxes(prover: Prover, boxes: Boxes) -> Certificate:
     proved = disjoint(boxes)
     n_real, n_complex = int((proved & boxes.is_real).sum()), int(proved.sum())
     to_original = prover.scaling.of_roots
     radii = np.ldexp(boxes.radii[proved, None], to_original)
-    exact = system._are_all_roots(times_two_to(boxes.centres[proved], to_original), radii)
-    if search and not exact and n <= MAX_SEARCH_N:
-        everything = certify(system, solve(system))
-        exact = everything.exact and everything.n_real == n_real
+    exact = prover.system._are_all_roots(times_two_to(boxes.centres[proved], to_original), radii)
     return Certificate(n_real, exact, n_complex, proved, proved & boxes.is_real)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prlnumba.roots.proof import Certificate, certify
+from prlnumba.roots.proof import Certificate, certify, certify_stored
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve
 from prlnumba.systems.checks import Complexes, Floats, check_integer, check_reals
@@ -14,8 +14,6 @@ from prlnumba.systems.files import RESULT_VERSION, system_fields, system_from_fi
 from prlnumba.systems.quadrics import QuadricSystem
 from prlnumba.systems.storage import PathLike, stamp
 
-# A stored root must be this near a true one, relative to its size.
-STORED_TOLERANCE = 1e-8
 # Complex numbers, of some 45 bytes each. Many more would make a file that no reader takes.
 MOST_WITNESS_ENTRIES = 2_500_000
 _OMITTED = "omitted"
@@ -93,7 +91,7 @@ def verify_system_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
     real = stored_rows(path, "solutions", fields.get("solutions"), system.n)
     others = stored_nonreal(path, fields, system.n)
     points = np.concatenate([real, -others, others])
-    certificate = certify(system, points, search=False, tolerance=STORED_TOLERANCE)
+    certificate = certify_stored(system, points)
 
     def solve_again() -> Recount:
         found = solve(system, method="homotopy", progress=True)

@@ -4,6 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prlnumba import QuadricSystem, certify, sample_factors, solve
+from prlnumba.roots.boxes import MAX_PRECISE_N
+from prlnumba.roots.proof import STORED_TOLERANCE, certify_stored
 from tests import naive
 
 SYSTEM = QuadricSystem.from_factors(sample_factors(6, seed=3))
@@ -93,3 +95,15 @@ def assert_flint_agrees(system):
 def test_bad_points_are_refused(points, cause):
     with pytest.raises(ValueError, match=cause):
         certify(SYSTEM, points)
+
+
+def test_a_large_systems_stored_root_is_judged_by_its_digits_and_not_by_its_box():
+    n = MAX_PRECISE_N + 1
+    weights = np.eye(n)
+    weights[:2, :2] = [[1 + 2.0**-18, 1], [1, 1]]
+    system = QuadricSystem(weights[:, :, None] * np.eye(n), weights.sum(axis=1))
+    root = np.ones(n)
+    assert certify(system, root, tolerance=STORED_TOLERANCE).n_real == 0
+    assert certify_stored(system, root).n_real == 1
+    for axis in (0, n - 1):
+        assert certify_stored(system, root + 1e-7 * np.eye(n)[axis]).n_real == 0
