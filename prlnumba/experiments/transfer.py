@@ -42,11 +42,11 @@ class Transfer(Study):
 
     def check(self, config: Config) -> None:
         super().check(config)
-        check_list("experiment.models", self.models)
         check_sizes(self.sizes, 1, MAX_CLIMB_N)
         check_integer("experiment.runs", self.runs, 1, 10_000)
         check_integer("eval.steps", config.eval.steps, 1, MAX_STEPS)
         check_walk(config.agent.L, config.agent.cap)
+        check_list("experiment.models", self.models)
         self._policies()
 
     def planned(self) -> int:
@@ -96,4 +96,7 @@ class Transfer(Study):
         # Imported late, so that other experiments do not wait for torch.
         from prlnumba.rl.model import load_guided_policy
 
-        return [load_guided_policy(path) for path in self.models]
+        try:
+            return [load_guided_policy(path) for path in self.models]
+        except ValueError as error:
+            raise ValueError(f"experiment.models: {error}") from error
