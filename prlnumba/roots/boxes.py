@@ -16,6 +16,8 @@ from prlnumba.systems.quadrics import EPSILON, Balls, QuadricSystem, high_precis
 
 # Past this, the n³ balls of a system would take gigabytes.
 MAX_PRECISE_N = 80
+# How near a point must be to its root, relative to its size, unless the caller says otherwise.
+TOLERANCE = 1e-5
 _SPARSE_N = 42
 _NEWTON_PASSES = 4
 _PRECISE_NEWTON_STEPS = 16

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.roots.boxes import MAX_PRECISE_N, Boxes, Prover, disjoint
+from prlnumba.roots.boxes import MAX_PRECISE_N, TOLERANCE, Boxes, Prover, disjoint
 from prlnumba.roots.projective import times_two_to
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve
@@ -13,7 +13,6 @@ from prlnumba.systems.checks import Complexes, as_numbers, check_finite, check_p
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 
 MAX_SEARCH_N = 14
-_TOLERANCE = 1e-5
 # A stored root must be this near a true one, relative to its size.
 STORED_TOLERANCE = 1e-8
 
@@ -34,7 +33,7 @@ def certify(
     points: ArrayLike | Solutions,
     *,
     search: bool = True,
-    tolerance: float = _TOLERANCE,
+    tolerance: float = TOLERANCE,
 ) -> Certificate:
     """Proves, in interval arithmetic, the regular roots that lie at `points`.
 
@@ -62,7 +61,7 @@ def certify_stored(system: QuadricSystem, points: ArrayLike) -> Certificate:
     # Only doubles are left, whose boxes can be far wider than a good point's error. So a box may
     # be as wide as when it was first proved, and Newton's correction judges the digits.
     prover, stored = Prover(system), check_points(points, system.n)
-    boxes = boxes_at(prover, stored, _TOLERANCE)
+    boxes = boxes_at(prover, stored, TOLERANCE)
     with np.errstate(all="ignore"):
         corrections = np.abs(times_two_to(boxes.centres, prover.scaling.of_roots) - stored)
     is_off = ~(corrections.max(axis=1) <= STORED_TOLERANCE * np.abs(stored).max(axis=1))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from prlnumba.roots.boxes import Boxes, Prover, disjoint
+from prlnumba.roots.boxes import TOLERANCE, Boxes, Prover, disjoint
 from prlnumba.roots.frames import Frame
 from prlnumba.roots.sharpening import sharpen
 from prlnumba.systems.checks import Floats
@@ -12,7 +12,6 @@ from prlnumba.systems.checks import Floats
 UNPROVED = -1
 # Points of the unit sphere this near are taken for one root.
 SAME = 1e-7
-_TOLERANCE = 1e-5
 _SHADOW_SIZE = 4
 
 
@@ -42,7 +41,7 @@ class ProvedRoots:
         if len(unknown):
             firsts, copies = np.unique(twins(points[unknown], SAME), return_inverse=True)
             guesses = self._frame.balanced(self._frame.sized(points[unknown[firsts]]))
-            boxes = self._prover.boxes(guesses, _TOLERANCE, thorough=thorough)
+            boxes = self._prover.boxes(guesses, TOLERANCE, thorough=thorough)
             added = np.full(len(firsts), UNPROVED)
             proved = boxes.is_real
             added[proved] = self._add_new(boxes.centres[proved].real, boxes.radii[proved])
@@ -69,7 +68,7 @@ class ProvedRoots:
 
     def restore(self, centres: Floats) -> None:
         """Adds stored roots as they are. A file is no proof, so each is proved again."""
-        boxes = self._prover.boxes(centres, _TOLERANCE)
+        boxes = self._prover.boxes(centres, TOLERANCE)
         if not boxes.is_real.all():
             raise ValueError("it holds a point that is not proved to be a root")
         self._append(centres, boxes.radii + np.abs(boxes.centres - centres).max(axis=1))
