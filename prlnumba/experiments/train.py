@@ -122,12 +122,12 @@ def _forecast(config: Config, env: WalkEnv, agent: Agent, policies: list[Policy]
 def _keep_runs(
     config: Config, policies: list[Policy], runs: list[dict[str, Trajectory]], folder: Path
 ) -> dict[str, Any] | None:
-    trajectories = {}
-    for name in [policy.name for policy in policies] if runs else ():
+    names, trajectories = [policy.name for policy in policies], {}
+    for name in names if runs else ():
         trajectories[name] = stack_runs([run.pop(name) for run in runs])
         save_trajectories(folder / "trajectories" / f"{name}.npz", trajectories[name])
     # In a folder that is used again, an older file would pass for this agent's.
-    stale = {*_earlier_policies(folder), *(policy.name for policy in policies)} - {*trajectories}
+    stale = {*_earlier_policies(folder), *names} - {*trajectories}
     for path in (folder / "trajectories").glob("*.npz"):
         if path.stem in stale:
             path.unlink()
