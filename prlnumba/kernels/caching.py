@@ -26,6 +26,9 @@ from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_PACKAGES = Path(str(sys.modules["prlnumba"].__file__)).parents[1]
+# Parsing the files properly would add a twentieth of a second to every start.
+_IMPORT = re.compile(rb"^ *(?:from|import) (prlnumba[\w.]*)", re.MULTILINE)
 
 
 def cache_folder() -> Path:
@@ -37,7 +40,7 @@ class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.name = function.__name__
         # Read now, as the files may be replaced while the program runs.
-        modules = imported_by(function.__module__.rpartition(".")[2])
+        modules = imported_by(function.__module__)
         self.sources = hashlib.sha256(b"".join(map(_source, sorted(modules)))).hexdigest()
 
     def _path(self, signature: Any, codegen: Any) -> Path:
@@ -82,13 +85,29 @@ def _say_unsaved(folder: Path, cause: str) -> None:
     )
 
 
+def _place(module: str) -> Path:
+    return _PACKAGES.joinpath(*module.split("."))
+
+
 @cache
 def _source(module: str) -> bytes:
-    return Path(__file__).with_name(f"{module}.py").read_bytes()
+    return _place(module).with_suffix(".py").read_bytes()
 
 
 @cache
-def imported_by(module: str) -> frozenset[str]:
-    """This module of the package, and all that its kernels can call."""
-    names = re.findall(rb"^from prlnumba\.kernels\.(\w+) import", _source(module), re.MULTILINE)
-    return frozenset([module]).union(*(imported_by(name.decode()) for name in names))
+def _named_by(module: str) -> list[str]:
+    """The modules in its import statements. Importing from a package stands for all of it."""
+    modules = []
+    for name in map(bytes.decode, _IMPORT.findall(_source(module))):
+        inner = [path.relative_to(_PACKAGES) for path in _place(name).rglob("*.py")]
+        modules += [".".join(path.with_suffix("").parts) for path in inner] or [name]
+    return modules
+
+
+def imported_by(module: str) -> set[str]:
+    """This module, and every one that its kernels can call or take a constant from."""
+    found, pending = set(), {module}
+    while pending:
+        found |= pending
+        pending = {name for each in pending for name in _named_by(each)} - found
+    return found

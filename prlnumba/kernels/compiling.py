@@ -60,7 +60,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, compilation: event.Event) -> None:
         module = compilation.data["dispatcher"].py_func.__module__
-        if not self.said and str(module).startswith(__package__):
+        if not self.said and str(module).startswith("prlnumba."):
             self.said = True
             print("prlnumba: compiling kernels; later runs reuse them.", file=sys.stderr)
 

@@ -2,7 +2,7 @@ import os
 import subprocess
 import sys
 
-from prlnumba.kernels import caching
+from prlnumba.kernels import caching, tracker
 
 RESULTS = """
 import hashlib, sys, prlnumba as p
@@ -31,8 +31,24 @@ def test_threads_change_nothing_and_a_second_run_compiles_nothing():
 
 
 def test_the_cache_key_covers_callees_in_other_files():
-    assert {"tracker", "linear", "lanes", "arithmetic"} <= caching.imported_by("tracker")
-    assert "kac_rice" not in caching.imported_by("tracker")
+    names = {name.rpartition(".")[2] for name in caching.imported_by(tracker.__name__)}
+    assert {"tracker", "linear", "lanes", "arithmetic"} <= names and "kac_rice" not in names
+
+
+def test_the_cache_key_follows_every_form_of_import(tmp_path, monkeypatch):
+    files = {
+        "a/top": "from prlnumba.b.c.deep import f\nimport prlnumba.plain\n",
+        "b/c/deep": "def f():\n    from prlnumba.d import whole\n",
+        "d/whole": "from prlnumba.a.top import g\n",
+        "plain": "",
+        "unused": "",
+    }
+    for name, text in files.items():
+        (path := tmp_path / "prlnumba" / f"{name}.py").parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    monkeypatch.setattr(caching, "_PACKAGES", tmp_path)
+    wanted = {"prlnumba." + name.replace("/", ".") for name in files if name != "unused"}
+    assert caching.imported_by("prlnumba.a.top") == wanted
 
 
 def test_a_first_run_says_that_it_compiles_and_needs_no_place_to_write(tmp_path):
