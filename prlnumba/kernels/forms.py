@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from prlnumba.kernels.compiling import inline, serial
 from prlnumba.kernels.lanes import Lanes, coefficient, fitted, fma, make_complex
-from prlnumba.kernels.memory import Pointer, flat
+from prlnumba.kernels.memory import Pointer, flat, zero_like
 from prlnumba.kernels.product import multiply
 
 
@@ -23,7 +23,7 @@ class Forms(NamedTuple):
 
 @inline
 def complex_zero(forms: Forms) -> Lanes:
-    zero = fitted(coefficient(forms.values.dtype.type(0), 0))
+    zero = fitted(zero_like(flat(forms.values)))
     return make_complex(zero, zero)
 
 

@@ -141,7 +141,11 @@ def newton_step(homotopy: Any, n: int, s: Lanes, work: Workspace) -> tuple[Lanes
     raise TypeError("newton_step can be called only from a kernel")
 
 
+# A new homotopy is a NamedTuple with a `target`, and its step here.
+_STEPS = {Linear: _linear_step, Polyhedral: _polyhedral_step}
+
+
 @overload(newton_step, jit_options=SERIAL, strict=False)
 def _choose_step(homotopy: Any, n: Any, s: Any, work: Any) -> Any:
-    step = _linear_step if homotopy.instance_class is Linear else _polyhedral_step
+    step = _STEPS[homotopy.instance_class]
     return lambda homotopy, n, s, work: step(homotopy, n, s, work)

@@ -21,6 +21,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.registry import cpu_target
@@ -79,10 +80,27 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.ArrayType(vector, lanes.parts * lanes.words))
 
 
+# The dtype of an array of double-doubles. A kernel reads its entries through `memory.flat`.
+DOUBLE_DOUBLE = np.dtype([("high", np.float64), ("low", np.float64)])
+
+
+class DoubleDoubleType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("DoubleDouble")
+
+
+@register_model(DoubleDoubleType)
+class _DoubleDoubleModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, scalar: DoubleDoubleType) -> None:
+        super().__init__(manager, scalar, ir.ArrayType(ir.DoubleType(), 2))
+
+
 def lanes_like(value: Any) -> LanesType:
     """The lane type of a lane or scalar type."""
     if isinstance(value, LanesType):
         return value
+    if isinstance(value, DoubleDoubleType):
+        return LanesType("double-double")
     if isinstance(value, types.Complex):
         return LanesType(value.underlying_float.name, True)
     return LanesType(types.unliteral(value).name)
@@ -132,18 +150,18 @@ def unpack(context: Any, builder: ir.IRBuilder, value: Any, source: Any, like: L
         words = [_vector_as(builder, w, source.element, like.element, vector) for w in words]
         parts = [words[k : k + source.words] for k in range(0, len(words), source.words)]
     else:
-        scalars = [value]
-        if isinstance(source, types.Complex):
-            scalars, source = (
-                [builder.extract_value(value, k) for k in (0, 1)],
-                source.underlying_float,
-            )
+        scalars, is_double_double = [value], isinstance(source, DoubleDoubleType)
+        if is_double_double or isinstance(source, types.Complex):
+            scalars = [builder.extract_value(value, k) for k in (0, 1)]
+            source = lanes_like(source).element
         first_lane = ir.Constant(ir.VectorType(ir.IntType(32), like.width), None)
         parts = []
         for scalar in scalars:
             cast = context.cast(builder, scalar, source, like.element)
             one = builder.insert_element(zero, cast, ir.IntType(32)(0))
             parts.append([builder.shuffle_vector(one, zero, first_lane)])
+        if is_double_double:
+            parts = [parts[0] + parts[1]]
     return [[*part, zero][: like.words] for part in parts]
 
 
@@ -270,12 +288,11 @@ def halves(_: Any, x: Any) -> Any:
 
 @intrinsic
 def coefficient(_: Any, stored: Any, like: Any) -> Any:
-    """A real scalar in as many lanes as `like`. A double-double is stored as complex(high, low)."""
-    parts = LanesType(lanes_like(stored).kind, isinstance(stored, types.Complex), _width(like))
-    result = parts.of("double-double") if parts.parts == 2 else parts
+    """A scalar, in its own precision, in as many lanes as `like`."""
+    result = LanesType(lanes_like(stored).kind, lanes_like(stored).parts == 2, _width(like))
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        return pack(context, builder, unpack(context, builder, values[0], stored, parts), result)
+        return pack(context, builder, unpack(context, builder, values[0], stored, result), result)
 
     return result(stored, like), generate
 

@@ -11,12 +11,21 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from prlnumba.kernels.compiling import inline, intrinsic, serial
-from prlnumba.kernels.lanes import LanesType, convert, pack, size_of, unpack
+from prlnumba.kernels.lanes import (
+    DOUBLE_DOUBLE,
+    DoubleDoubleType,
+    LanesType,
+    convert,
+    lanes_like,
+    pack,
+    size_of,
+    unpack,
+)
 
 Pointer = Any
 
@@ -99,11 +108,21 @@ def flat(_: Any, array: Any) -> Any:
     """A pointer to the first scalar of a C-contiguous array."""
     if array.layout != "C":
         return None
+    is_double_double = array.dtype == from_dtype(DOUBLE_DOUBLE)
+    result = PointerType(DoubleDoubleType() if is_double_double else array.dtype)
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        return context.make_array(array)(context, builder, values[0]).data
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.bitcast(data, context.get_value_type(result))
 
-    return PointerType(array.dtype)(array), generate
+    return result(array), generate
+
+
+@intrinsic
+def zero_like(_: Any, scalars: Any) -> Any:
+    """Lanes of zeros, of the kind that a pointer points to. It is not read."""
+    result = lanes_like(scalars.element)
+    return result(scalars), lambda context, *_: ir.Constant(context.get_value_type(result), None)
 
 
 @intrinsic

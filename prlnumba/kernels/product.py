@@ -13,7 +13,7 @@ from numba.core import cgutils
 from prlnumba.kernels.arithmetic import Number, arithmetic_for, registers_of
 from prlnumba.kernels.arithmetic import multiply as product_of
 from prlnumba.kernels.compiling import intrinsic, serial
-from prlnumba.kernels.lanes import LanesType, lanes_like, pack, unpack
+from prlnumba.kernels.lanes import LanesType, pack, unpack
 from prlnumba.kernels.memory import Pointer, alignment
 
 _INDEX = ir.IntType(64)
@@ -34,12 +34,14 @@ def _tiling(context: Any, lanes: LanesType) -> tuple[LanesType, list[int]]:
 
 @intrinsic
 def _multiply(_: Any, matrix: Any, rows: Any, n: Any, x: Any, out: Any) -> Any:
+    if isinstance(matrix.element, types.Complex):
+        raise TypeError("multiply takes a real matrix: its tiles part real and imaginary lanes")
+
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         entries, count, length, vector, results = values
         strip, heights = _tiling(context, x.element)
         real, aligned = arithmetic_for(context, builder, strip.words), alignment(strip)
-        stored, strip_type = lanes_like(matrix.element), context.get_value_type(strip)
-        stored = LanesType(stored.kind, stored.parts == 2, strip.width)
+        strip_type = context.get_value_type(strip)
 
         def at(pointer: Any, index: Any) -> Any:
             return builder.gep(pointer, [index], inbounds=True)
@@ -48,11 +50,7 @@ def _multiply(_: Any, matrix: Any, rows: Any, n: Any, x: Any, out: Any) -> Any:
             return at(builder.bitcast(at(pointer, index), strip_type.as_pointer()), part)
 
         def entry(pointer: Any) -> Number:
-            if strip.words == 1:
-                return unpack(context, builder, builder.load(pointer), matrix.element, strip)
-            # See `lanes.coefficient`.
-            parts = unpack(context, builder, builder.load(pointer), matrix.element, stored)
-            return [[part[0] for part in parts]]
+            return unpack(context, builder, builder.load(pointer), matrix.element, strip)
 
         def tile(first: Any, height: int, part: Any) -> None:
             sums = [cgutils.alloca_once(builder, strip_type) for _ in range(height)]

@@ -14,11 +14,12 @@ from tqdm import tqdm
 
 from prlnumba.kernels.arithmetic import WIDTH
 from prlnumba.kernels.homotopies import Linear
+from prlnumba.kernels.lanes import DOUBLE_DOUBLE
 from prlnumba.kernels.newton import polish
 from prlnumba.kernels.tracker import Control, track_paths
 from prlnumba.roots.endgame import follow_stages, gather_repeated, judge_singular
 from prlnumba.roots.ends import Ends, Status, probes
-from prlnumba.roots.projective import DOUBLE_DOUBLE, ProjectiveSystem
+from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.roots.refinement import Refiner
 from prlnumba.roots.starts import Start
 from prlnumba.systems.checks import Complexes

@@ -11,24 +11,29 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from prlnumba.kernels.forms import Forms
+from prlnumba.kernels.lanes import DOUBLE_DOUBLE
 from prlnumba.kernels.scaling import balancing_exponents
 from prlnumba.systems.checks import Complexes, Floats
 from prlnumba.systems.quadrics import Balls, QuadricSystem, high_precision
 
 _BALANCING_SWEEPS = 30
-# How kernels store a double-double: see `lanes.coefficient`.
-DOUBLE_DOUBLE = np.complex128
 
 
-def kernel_forms(matrices: NDArray, dtype: DTypeLike) -> Forms:
-    """Symmetric matrices in the kernels' layout, sparse where that is faster."""
+def kernel_forms(matrices: Floats, dtype: DTypeLike, low: Floats | float = 0.0) -> Forms:
+    """Symmetric matrices in the kernels' layout, sparse where that is faster.
+
+    `low` is what double-doubles hold beyond the doubles.
+    """
+    if dtype == DOUBLE_DOUBLE:
+        stored = np.empty(matrices.shape, DOUBLE_DOUBLE)
+        stored["high"], stored["low"] = matrices, low
+    else:
+        stored = matrices.astype(dtype, casting="same_kind")
     n = len(matrices)
     if 5 * np.count_nonzero(matrices) > n**3:
-        return Forms(
-            matrices.transpose(2, 1, 0).astype(dtype, order="C").ravel(), np.empty((0, 4), np.int64)
-        )
+        return Forms(stored.transpose(2, 1, 0).ravel(), np.empty((0, 4), np.int64))
     i, j, k = np.nonzero(matrices)
-    return Forms(matrices[i, j, k].astype(dtype), np.stack([i, j * n + i, j, k], axis=1))
+    return Forms(stored[i, j, k], np.stack([i, j * n + i, j, k], axis=1))
 
 
 class Scaling:
@@ -109,7 +114,7 @@ class ProjectiveSystem:
             high = exact.astype(float)
             low, used = np.zeros_like(high), high != 0
             low[used] = exact[used] - high[used].astype(object)
-        return kernel_forms(high + 1j * low, DOUBLE_DOUBLE)
+        return kernel_forms(high, DOUBLE_DOUBLE, low)
 
     def last_form(self, points: Complexes) -> Complexes:
         return np.einsum("pj,jk,pk->p", points, self.matrices[-1], points)

@@ -6,7 +6,7 @@ from numba import njit
 from scipy import special, stats
 
 from prlnumba.kernels.elementary import circle_point, exp, log, wide_exp
-from prlnumba.kernels.lanes import coefficient, fma, splat
+from prlnumba.kernels.lanes import DOUBLE_DOUBLE, coefficient, fma, splat
 from prlnumba.kernels.linear import abs_determinant, solve_in_place
 from prlnumba.kernels.memory import allocate, flat, new_pool, put, release
 from prlnumba.kernels.product import multiply
@@ -87,7 +87,8 @@ def test_multiply_covers_every_block_size(dtype):
 
 
 @njit
-def double_double(a, b, c):
+def double_double(stored):
+    a, b, c = flat(stored)[0], flat(stored)[1], flat(stored)[2]
     value = fma(coefficient(a, 0), coefficient(b, 0), coefficient(c, 0)) / coefficient(b, 0)
     return value[0], (value - value[0])[0]
 
@@ -96,7 +97,15 @@ def test_double_doubles_carry_thirty_digits():
     rng = np.random.default_rng(0)
     for high, low in rng.uniform(1, 2, (50, 2, 3)) * [[1], [1e-17]]:
         a, b, c = (Fraction(x) + Fraction(y) for x, y in zip(high, low, strict=True))
-        assert abs(sum(map(Fraction, double_double(*(high + 1j * low)))) - (a * b + c) / b) < 1e-30
+        stored = np.array(list(zip(high, low, strict=True)), DOUBLE_DOUBLE)
+        assert abs(sum(map(Fraction, double_double(stored))) - (a * b + c) / b) < 1e-30
+
+
+def test_a_complex_coefficient_is_never_taken_for_a_double_double():
+    assert njit(lambda z: coefficient(z, 0)[0])(1 + 2j) == 1 + 2j
+    x = np.ones((2, 16), complex)
+    with pytest.raises(Exception, match="takes a real matrix"):
+        product(np.ones((2, 2), complex), x, x.copy())
 
 
 @njit
