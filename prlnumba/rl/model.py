@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -23,6 +24,8 @@ from prlnumba.systems.storage import (
 )
 
 FORMAT_VERSION = 1
+# What a guided model sees if its file does not say.
+_FIRST_OBSERVATIONS = ["progress"]
 
 
 class DenseActor:
@@ -65,13 +68,17 @@ class GuidedActor(DenseActor):
     """Sets the dials of `ascend`. `samples` is None if it steers by roots, not by the estimate."""
 
     def __init__(
-        self, weights: list[torch.Tensor], biases: list[torch.Tensor], samples: int | None
+        self,
+        weights: list[torch.Tensor],
+        biases: list[torch.Tensor],
+        samples: int | None,
+        observations: Sequence[str] = OBSERVATIONS,
     ) -> None:
         super().__init__(weights, biases)
-        self.samples = samples
+        self.samples, self.observations = samples, list(observations)
 
     def _kind(self) -> dict[str, object]:
-        return {"agent": "guided", "samples": self.samples}
+        return {"agent": "guided", "samples": self.samples, "observations": self.observations}
 
 
 def load_policy(path: PathLike) -> DenseActor:
@@ -84,11 +91,16 @@ def load_policy(path: PathLike) -> DenseActor:
         raise ValueError(f"{path}: 'weights' and 'biases' do not form a network of finite numbers")
     if agent == "td3":
         return DenseActor(weights, biases)
-    if (weights[0].shape[1], len(biases[-1])) != (len(OBSERVATIONS), len(Dials._fields)):
+    names = fields.get("observations", _FIRST_OBSERVATIONS)
+    if not isinstance(names, list):
+        raise ValueError(f"{path}: 'observations' must be a list of names")
+    for name in names:
+        check_choice(f"{path}: each of 'observations'", name, OBSERVATIONS)
+    if (weights[0].shape[1], len(biases[-1])) != (len(names), len(Dials._fields)):
         raise ValueError(f"{path}: 'weights' do not have the sizes of a guided policy")
     if (samples := fields.get("samples", "nothing")) is not None:
         samples = check_integer(f"{path}: 'samples'", samples, 1, MAX_SAMPLES)
-    return GuidedActor(weights, biases, samples)
+    return GuidedActor(weights, biases, samples, names)
 
 
 def load_guided_policy(path: PathLike) -> GuidedActor:

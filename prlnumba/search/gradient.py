@@ -6,7 +6,7 @@ entry then moves by nearly the whole cap, to the side that the mean points to.
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ Slope = Callable[[Floats, float, np.random.Generator], Floats]
 # An observation -> the dials, each scaled to [−1, 1].
 Rule = Callable[[NDArray[np.float32]], ArrayLike]
 
+# What a new policy sees. A stored one names its own, so this may grow.
 OBSERVATIONS = ("progress",)
 # A perturbation adds about (nδ)² to each form, so this smooths alike at every n.
 _N_TIMES_DELTA = 0.25
@@ -127,8 +128,9 @@ class Ascent:
         self._mean = np.zeros_like(start)
         self._taken = 0
 
-    def observe(self) -> NDArray[np.float32]:
-        return np.array([progress(self._taken, self._steps)], np.float32)
+    def observe(self, names: Sequence[str] = OBSERVATIONS) -> NDArray[np.float32]:
+        seen = {"progress": progress(self._taken, self._steps)}
+        return np.array([seen[name] for name in names], np.float32)
 
     def direction(self, action: ArrayLike) -> Floats:
         """Takes the next gradient, and gives each entry's move as a share of the cap."""
@@ -142,8 +144,9 @@ class Ascent:
 
     def follow(self, rule: Rule) -> Iterator[Floats]:
         """The point after each of the remaining steps."""
+        names = getattr(rule, "observations", OBSERVATIONS)
         while self._taken < self._steps:
-            self.point = self._moved(self.direction(rule(self.observe())))
+            self.point = self._moved(self.direction(rule(self.observe(names))))
             yield self.point
 
     def _moved(self, shares: Floats) -> Floats:

@@ -1,4 +1,5 @@
 from contextlib import suppress
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -7,6 +8,8 @@ import torch
 from gymnasium.utils.env_checker import check_env
 
 from prlnumba import ascend, count_real, sample_factors
+from prlnumba.rl import load_policy
+from prlnumba.rl import model as policy_files
 from prlnumba.rl.dials import DialsEnv
 from prlnumba.rl.ellipsoids import EllipsoidsEnv
 from prlnumba.rl.guided import GuidedAgent
@@ -168,3 +171,13 @@ def test_the_searches_get_at_least_the_agents_calls(monkeypatch):
         walk(policy, start)
         # CMA-ES spends its calls in whole generations.
         assert len(calls) == pytest.approx(agents, abs=4)
+
+
+def test_a_stored_policy_keeps_its_own_observations_when_more_exist(monkeypatch):
+    released = Path(__file__).parents[1] / "formats" / "samples" / "guided" / "model.pt"
+    A = sample_factors(4)
+    before = ascend(A, policy=load_policy(released), steps=2).best
+    monkeypatch.setattr(policy_files, "OBSERVATIONS", ("count", "progress"))
+    policy = load_policy(released)
+    assert policy.observations == ["progress"]
+    np.testing.assert_array_equal(ascend(A, policy=policy, steps=2).best, before)
