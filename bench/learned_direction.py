@@ -9,9 +9,9 @@ them by the dials' names. Its fixed rule is the best constant weights, from expe
 import numpy as np
 
 from prlnumba import run
-from prlnumba.rl import dials
-from prlnumba.search.gradient import TUNED, Ascent, Dials
-from prlnumba.search.gradient_trends import invariant_gradients
+from prlnumba.rl.agents import dials
+from prlnumba.search.gradient.ascent import TUNED, Ascent, Dials
+from prlnumba.search.gradient.trends import invariant_gradients
 
 STEERING = TUNED["kac_rice"].action()
 BEST_CONSTANT = Dials(4.88, 6.70, 0.50, 0.32)

@@ -21,10 +21,10 @@ from prlnumba import (
     sample_factors,
     solve,
 )
-from prlnumba.kernels.arcs import WORK
-from prlnumba.kernels.lanes import fma, splat, widen
-from prlnumba.kernels.linear import sum_of_lanes
-from prlnumba.systems.threads import serial_blas
+from prlnumba.kernels.curves.arcs import WORK
+from prlnumba.kernels.simd.lanes import fma, splat, widen
+from prlnumba.kernels.simd.linear import sum_of_lanes
+from prlnumba.support.threads import serial_blas
 
 N = 10
 A = sample_factors(N)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from prlnumba import QuadricSystem, sample_factors, solve
-from prlnumba.search.climbs import CappedClimb
 from prlnumba.search.following import RootFollower
 from prlnumba.search.spaces import ArraySpace
+from prlnumba.search.walls.climbs import CappedClimb
 
 
 @pytest.mark.parametrize("who", ["prlnumba", "ours, solving afresh"])

@@ -10,10 +10,10 @@ from pypower.ppoption import ppoption
 from scipy import sparse
 
 from prlnumba import QuadricSystem, operating_points, sample_factors, solve
-from prlnumba.kernels import arcs
-from prlnumba.roots.boxes import Prover
-from prlnumba.roots.frames import Frame
-from prlnumba.roots.loops import _BRISK, _FIRST_STEP
+from prlnumba.kernels.curves import arcs
+from prlnumba.roots.proof.boxes import Prover
+from prlnumba.roots.tracing.frames import Frame
+from prlnumba.roots.tracing.loops import _BRISK, _FIRST_STEP
 from tests.conftest import reference  # noqa: F401
 from tests.naive_tracing import Jacobian, trace_arc
 from tests.network.grids import pypower_model

@@ -13,17 +13,17 @@ __version__ = "0.1.0"
 _HOMES = {
     "FewSamplesWarning": "reward.kac_rice",
     "IncompleteCountError": "roots.solver",
-    "Interrupted": "systems.progress",
+    "Interrupted": "support.progress",
     "QuadricSystem": "systems.quadrics",
     "UnscalableError": "systems.normal_form",
-    "ascend": "search.gradient_ascend",
-    "certify": "roots.proof",
+    "ascend": "search.ascend",
+    "certify": "roots.proof.certificate",
     "count_real": "roots.solver",
     "ellipsoid_form": "network.ellipsoids",
     "estimate_count": "reward.kac_rice",
     "expected_count": "reward.gaussian_mean",
     "export_report": "report.export",
-    "load_network": "network.loading",
+    "load_network": "network.io.loading",
     "load_system": "systems.files",
     "maximize": "search.maximum",
     "normalize": "systems.normal_form",
@@ -39,7 +39,7 @@ __all__ = sorted(_HOMES)
 if typing.TYPE_CHECKING:
     # The same names again, as editors and type checkers do not run `__getattr__`.
     from prlnumba.network.ellipsoids import ellipsoid_form as ellipsoid_form
-    from prlnumba.network.loading import load_network as load_network
+    from prlnumba.network.io.loading import load_network as load_network
     from prlnumba.network.operating import operating_points as operating_points
     from prlnumba.report.export import export_report as export_report
     from prlnumba.report.page import write_report as write_report
@@ -47,17 +47,17 @@ if typing.TYPE_CHECKING:
     from prlnumba.reward.kac_rice import FewSamplesWarning as FewSamplesWarning
     from prlnumba.reward.kac_rice import estimate_count as estimate_count
     from prlnumba.reward.paper import paper_reward as paper_reward
-    from prlnumba.roots.proof import certify as certify
+    from prlnumba.roots.proof.certificate import certify as certify
     from prlnumba.roots.solver import IncompleteCountError as IncompleteCountError
     from prlnumba.roots.solver import count_real as count_real
     from prlnumba.roots.solver import solve as solve
-    from prlnumba.search.gradient_ascend import ascend as ascend
+    from prlnumba.search.ascend import ascend as ascend
     from prlnumba.search.maximum import maximize as maximize
+    from prlnumba.support.progress import Interrupted as Interrupted
     from prlnumba.systems.files import load_system as load_system
     from prlnumba.systems.files import save_system as save_system
     from prlnumba.systems.normal_form import UnscalableError as UnscalableError
     from prlnumba.systems.normal_form import normalize as normalize
-    from prlnumba.systems.progress import Interrupted as Interrupted
     from prlnumba.systems.quadrics import QuadricSystem as QuadricSystem
     from prlnumba.systems.sampling import sample_factors as sample_factors
 

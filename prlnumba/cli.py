@@ -50,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _say(f"error: {getattr(error, 'strerror', None) or 'out of memory'}")
         return 1
     except (KeyboardInterrupt, SystemError) as error:
-        from prlnumba.systems.progress import is_interrupt
+        from prlnumba.support.progress import is_interrupt
 
         if not is_interrupt(error):
             raise
@@ -147,15 +147,15 @@ def _say(message: str) -> None:
 
 
 def _load(options: argparse.Namespace) -> "QuadricSystem | Network":
-    from prlnumba.network.loading import load_system_or_network
+    from prlnumba.network.io.loading import load_system_or_network
 
     return load_system_or_network(options.file, options.index)
 
 
 def _solve(options: argparse.Namespace) -> int:
     from prlnumba.network.model import Network
-    from prlnumba.report.solutions import solutions_text, statement
-    from prlnumba.systems.storage import write_text
+    from prlnumba.report.solutions.text import solutions_text, statement
+    from prlnumba.support.storage import write_text
 
     subject = _load(options)
     suffixes = (".json", ".csv", ".html") if isinstance(subject, Network) else (".json", ".csv")
@@ -193,7 +193,7 @@ def _result(
     from prlnumba.network.results import network_result
     from prlnumba.roots.results import system_result
     from prlnumba.roots.solver import solve
-    from prlnumba.systems.progress import Interrupted
+    from prlnumba.support.progress import Interrupted
 
     solver: Any = operating_points if isinstance(subject, Network) else solve
     settings = {key: getattr(options, key) for key in ("method", "seed", "budget", "checkpoint")}
@@ -210,8 +210,8 @@ def _listed(points: "OperatingPoints", options: argparse.Namespace) -> tuple[Any
     """The rows to list, or None for all. A large grid has too many to work out and to store."""
     import numpy as np
 
-    from prlnumba.network.nearest import normal_point
-    from prlnumba.report.solutions import MOST_ROWS
+    from prlnumba.network.stability.nearest import normal_point
+    from prlnumba.report.solutions.text import MOST_ROWS
 
     is_stored = options.json or options.csv or options.output
     most = _MOST_VOLTAGES // len(points.bus_ids) if is_stored else MOST_ROWS
@@ -232,10 +232,10 @@ def _listed(points: "OperatingPoints", options: argparse.Namespace) -> tuple[Any
 
 def _formatted(result: dict[str, Any], suffix: str) -> str:
     if suffix == ".html":
-        from prlnumba.report.network_page import network_page
+        from prlnumba.report.solutions.network_page import network_page
 
         return network_page(result)
-    from prlnumba.report.solutions import solutions_csv
+    from prlnumba.report.solutions.text import solutions_csv
 
     return (
         json.dumps(result, allow_nan=False) + "\n" if suffix == ".json" else solutions_csv(result)
@@ -245,8 +245,8 @@ def _formatted(result: dict[str, Any], suffix: str) -> str:
 def _verify(options: argparse.Namespace) -> int:
     from prlnumba.network.results import verify_network_result
     from prlnumba.roots.results import verify_system_result
+    from prlnumba.support.storage import check_stamp, read_json
     from prlnumba.systems.files import RESULT_VERSION
-    from prlnumba.systems.storage import check_stamp, read_json
 
     fields = read_json(options.file)
     check_stamp(options.file, fields if isinstance(fields, dict) else {}, "result", RESULT_VERSION)
@@ -261,10 +261,10 @@ def _verify(options: argparse.Namespace) -> int:
 
 def _ascend(options: argparse.Namespace) -> int:
     from prlnumba.network.model import Network
-    from prlnumba.search.gradient_ascend import ascend
+    from prlnumba.search.ascend import ascend
+    from prlnumba.support.progress import Interrupted
+    from prlnumba.support.storage import write_json
     from prlnumba.systems.files import save_system
-    from prlnumba.systems.progress import Interrupted
-    from prlnumba.systems.storage import write_json
 
     start, path, policy = _load(options), Path(options.output), None
     suffixes = (".json",) if isinstance(start, Network) else (".json", ".npz")
@@ -273,7 +273,7 @@ def _ascend(options: argparse.Namespace) -> int:
     if path.resolve() == Path(options.file).resolve():
         raise ValueError(f"{path}: --output would replace the input file")
     if options.policy is not None:
-        from prlnumba.rl.model import load_guided_policy
+        from prlnumba.rl.agents.model import load_guided_policy
 
         policy = load_guided_policy(options.policy)
     settings = {key: getattr(options, key) for key in ("steps", "cap", "samples", "seed")}

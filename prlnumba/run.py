@@ -8,10 +8,10 @@ import hydra
 from omegaconf import DictConfig
 
 from prlnumba.experiments.catalogue import register_schemas
-from prlnumba.experiments.job import run_job
 from prlnumba.experiments.launch import Launch, NotLaunched
-from prlnumba.experiments.refusals import explain, is_refusal
-from prlnumba.systems.progress import is_interrupt
+from prlnumba.experiments.runner.job import run_job
+from prlnumba.experiments.runner.refusals import explain, is_refusal
+from prlnumba.support.progress import is_interrupt
 
 # Run from a checkout, Python takes the package from there, where conf/ is not inside it.
 _CHECKOUT_CONFIGS = Path(__file__).absolute().parents[1] / "conf"

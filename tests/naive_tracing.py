@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from prlnumba.kernels.arcs import LANDED, ROOT, STUCK
+from prlnumba.kernels.curves.arcs import LANDED, ROOT, STUCK
 
 
 class Jacobian:

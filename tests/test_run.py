@@ -10,9 +10,9 @@ import pytest
 
 from prlnumba import count_real
 from prlnumba.report.page import write_report
-from prlnumba.rl.ellipsoids import EllipsoidsEnv
-from prlnumba.rl.model import load_policy
-from prlnumba.rl.walk import Count
+from prlnumba.rl.agents.model import load_policy
+from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
+from prlnumba.rl.envs.walk import Count
 from prlnumba.run import main
 
 SMALL = [

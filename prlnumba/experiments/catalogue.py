@@ -2,23 +2,23 @@
 
 from hydra.core.config_store import ConfigStore
 
-from prlnumba.experiments.agents import Agents
-from prlnumba.experiments.batch import Batch
-from prlnumba.experiments.climb_config import ClimbConfig
-from prlnumba.experiments.compare import Compare
-from prlnumba.experiments.config import Config, EllipsoidsConfig, Td3Config
-from prlnumba.experiments.delta_study import DeltaStudy
-from prlnumba.experiments.estimate_accuracy import EstimateAccuracy
-from prlnumba.experiments.estimate_time import EstimateTime
-from prlnumba.experiments.gaussian_mean import GaussianMean
-from prlnumba.experiments.guided_config import GuidedConfig
-from prlnumba.experiments.network_config import NetworkConfig
-from prlnumba.experiments.newton_cg import NewtonCg
-from prlnumba.experiments.normalization import Normalization
-from prlnumba.experiments.records import Records
-from prlnumba.experiments.train import Train
-from prlnumba.experiments.transfer import Transfer
-from prlnumba.experiments.tune_dials import TuneDials
+from prlnumba.experiments.comparing.agents import Agents
+from prlnumba.experiments.comparing.compare import Compare
+from prlnumba.experiments.config.climb import ClimbConfig
+from prlnumba.experiments.config.guided import GuidedConfig
+from prlnumba.experiments.config.network import NetworkConfig
+from prlnumba.experiments.config.schema import Config, EllipsoidsConfig, Td3Config
+from prlnumba.experiments.studies.batch import Batch
+from prlnumba.experiments.studies.delta_study import DeltaStudy
+from prlnumba.experiments.studies.estimate_accuracy import EstimateAccuracy
+from prlnumba.experiments.studies.estimate_time import EstimateTime
+from prlnumba.experiments.studies.gaussian_mean import GaussianMean
+from prlnumba.experiments.studies.newton_cg import NewtonCg
+from prlnumba.experiments.studies.normalization import Normalization
+from prlnumba.experiments.studies.records import Records
+from prlnumba.experiments.studies.train import Train
+from prlnumba.experiments.studies.transfer import Transfer
+from prlnumba.experiments.studies.tune_dials import TuneDials
 
 SCHEMAS: dict[str, dict[str, type]] = {
     "experiment": {

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.systems.arrays import read_arrays, write_arrays
-from prlnumba.systems.storage import check_stamp, stamp
+from prlnumba.support.arrays import read_arrays, write_arrays
+from prlnumba.support.storage import check_stamp, stamp
 
 COUNTS_FILE, COUNTS_VERSION = "counts.npz", 1
 MAX_SYSTEMS = 10**7

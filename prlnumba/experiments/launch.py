@@ -12,9 +12,9 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, open_dict
 
-from prlnumba.experiments.cores import plan_threads, use_threads
-from prlnumba.experiments.folders import RunFolder
-from prlnumba.experiments.sweeps import check_sweep, job_config
+from prlnumba.experiments.runner.cores import plan_threads, use_threads
+from prlnumba.experiments.runner.folders import RunFolder
+from prlnumba.experiments.runner.sweeps import check_sweep, job_config
 
 PROGRAM = ("python", "-m", "prlnumba.run")
 

@@ -12,7 +12,7 @@ import numba
 from prlnumba import __version__
 from prlnumba.report.blocks import Block, block_fields
 from prlnumba.report.page import RESULTS_VERSION
-from prlnumba.systems.storage import stamp
+from prlnumba.support.storage import stamp
 
 _LIBRARIES = ("numpy", "scipy", "numba", "torch", "gymnasium", "stable-baselines3", "hydra-core")
 

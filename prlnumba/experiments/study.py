@@ -13,18 +13,18 @@ from typing import Any, ClassVar
 import numpy as np
 from hydra.core.hydra_config import HydraConfig
 
-from prlnumba.experiments.config import Config, Experiment
-from prlnumba.experiments.folders import stage_checkpoint
-from prlnumba.experiments.interrupts import Interruptible
+from prlnumba.experiments.config.schema import Config, Experiment
 from prlnumba.experiments.outcome import Outcome, flattened_settings
+from prlnumba.experiments.runner.folders import stage_checkpoint
+from prlnumba.experiments.runner.interrupts import Interruptible
 from prlnumba.report.blocks import Block, Text
 from prlnumba.reward.kac_rice import MIN_DELTA, FewSamplesWarning
 from prlnumba.reward.paper import MAX_SCORE_DELTA
 from prlnumba.roots.methods import AUTO_PATHS, MAX_COUNTED_N, METHODS
 from prlnumba.roots.solver import MAX_HOMOTOPY_N
-from prlnumba.systems.checkpoints import State
-from prlnumba.systems.checks import check_choice, check_integer, check_positive
-from prlnumba.systems.progress import progress_bar
+from prlnumba.support.checkpoints import State
+from prlnumba.support.checks import check_choice, check_integer, check_positive
+from prlnumba.support.progress import progress_bar
 
 log = logging.getLogger(__name__)
 

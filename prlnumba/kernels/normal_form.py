@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.kernels.compiling import kernel
-from prlnumba.kernels.memory import flat
-from prlnumba.kernels.workers import threaded, tickets
+from prlnumba.kernels.runtime.compiling import kernel
+from prlnumba.kernels.runtime.workers import threaded, tickets
+from prlnumba.kernels.simd.memory import flat
 
 # Below this n, waking a second thread costs more than it saves.
 PARALLEL_FROM = 32

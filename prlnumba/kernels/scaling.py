@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.kernels.compiling import SHORT_LOOPS, kernel, serial
-from prlnumba.kernels.memory import allocate_scalars, new_pool, release
+from prlnumba.kernels.runtime.compiling import SHORT_LOOPS, kernel, serial
+from prlnumba.kernels.simd.memory import allocate_scalars, new_pool, release
 
 
 @serial

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prlnumba.network.equations import NetworkSystem, positions, voltages_of
-from prlnumba.network.loading import load_network
+from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import PQ, Network
-from prlnumba.roots.proof import check_points
-from prlnumba.systems.checks import Complexes, Floats
+from prlnumba.roots.proof.certificate import check_points
+from prlnumba.support.checks import Complexes, Floats
 
 _ASCENT_STEPS = 500
 # How far each ellipsoid is kept from flat, as a share of its equation's range. Rounder ones

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from prlnumba.network.model import PQ, SLACK, Network
 from prlnumba.network.topology import Topology, generic_root_count
 from prlnumba.roots.projective import ProjectiveSystem, Scaling
-from prlnumba.systems.checkpoints import digest
-from prlnumba.systems.checks import MAX_N, Complexes, Floats
+from prlnumba.support.checkpoints import digest
+from prlnumba.support.checks import MAX_N, Complexes, Floats
 from prlnumba.systems.quadrics import TINIEST, Balls, QuadricSystem, as_balls, high_precision
 
 MAX_SYSTEM_BUSES = MAX_N // 2

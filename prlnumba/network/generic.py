@@ -7,19 +7,19 @@ tree; with only that tree's terms the equations are linear in them, and have one
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.kernels.homotopies import LOG_SCALE, Polyhedral
-from prlnumba.kernels.tracker import Control, track_paths
+from prlnumba.kernels.paths.homotopies import LOG_SCALE, Polyhedral
+from prlnumba.kernels.paths.tracker import Control, track_paths
 from prlnumba.network.equations import as_projective, positions, power_forms, right_sides
 from prlnumba.network.model import PQ
 from prlnumba.network.topology import Topology, generic_root_count, triangulation
-from prlnumba.roots.ends import Ends, Status, cluster_labels
-from prlnumba.roots.homotopy import DOUBLE_CHECK, EXTENDED_CHECK, record_regular
+from prlnumba.roots.homotopy.ends import Ends, Status, cluster_labels
+from prlnumba.roots.homotopy.paths import DOUBLE_CHECK, EXTENDED_CHECK, record_regular
+from prlnumba.roots.homotopy.starts import Start
 from prlnumba.roots.projective import kernel_forms
-from prlnumba.roots.starts import Start
-from prlnumba.systems.checks import Complexes
-from prlnumba.systems.progress import progress_bar
+from prlnumba.support.checks import Complexes
+from prlnumba.support.progress import progress_bar
+from prlnumba.support.threads import serial_blas
 from prlnumba.systems.quadrics import QuadricSystem
-from prlnumba.systems.threads import serial_blas
 
 _ROUNDS, _IDLE_ROUNDS = 12, 2
 _KEPT_GRAPHS = 8

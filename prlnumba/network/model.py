@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.systems.checks import Complexes, Floats, as_numbers, check_positive, check_reals
+from prlnumba.support.checks import Complexes, Floats, as_numbers, check_positive, check_reals
+from prlnumba.support.storage import check_stamp, stamp
 from prlnumba.systems.quadrics import as_balls
-from prlnumba.systems.storage import check_stamp, stamp
 
 BusId = int | str
 Indices = NDArray[np.int64]

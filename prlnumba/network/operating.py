@@ -6,25 +6,26 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network import nearest, stability
 from prlnumba.network.equations import NetworkSystem, as_projective, voltages_of
 from prlnumba.network.generic import generic_start
-from prlnumba.network.loading import load_network
+from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import BusId, Network
+from prlnumba.network.stability import indices as stability
+from prlnumba.network.stability import nearest
 from prlnumba.network.topology import MAX_HOMOTOPY_BUSES, MAX_PATHS, Topology, generic_root_count
-from prlnumba.roots.accounting import all_roots
+from prlnumba.roots.homotopy.accounting import all_roots
 from prlnumba.roots.methods import (
     DEFAULT_BUDGET,
     MAX_COUNTED_BUSES,
     MAX_REPEATED_GRID_PATHS,
     checked_limits,
 )
-from prlnumba.roots.proof import Certificate
+from prlnumba.roots.proof.certificate import Certificate
 from prlnumba.roots.results import certificate_of
 from prlnumba.roots.solutions import Solutions
-from prlnumba.systems.checks import Complexes, Floats, check_choice, check_integer, check_seed
-from prlnumba.systems.progress import Interrupted
-from prlnumba.systems.storage import PathLike
+from prlnumba.support.checks import Complexes, Floats, check_choice, check_integer, check_seed
+from prlnumba.support.progress import Interrupted
+from prlnumba.support.storage import PathLike
 
 # A voltage this small is zero but for rounding, and has no angle.
 _DEAD_BUS = 1e-12
@@ -192,7 +193,7 @@ def operating_points(
     system = NetworkSystem(grid)
     try:
         if topology is None:
-            from prlnumba.roots.tracing import trace
+            from prlnumba.roots.tracing.tracer import trace
 
             roots = trace(
                 system, seed=seed, deadline=deadline, checkpoint=checkpoint, progress=progress

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from prlnumba.network.equations import positions, power_forms
 from prlnumba.network.model import MAX_MAGNITUDE, SLACK, Network
-from prlnumba.systems.checks import Floats, check_reals
+from prlnumba.support.checks import Floats, check_reals
 
 # As a share of the bounds. A susceptance of exactly zero could cut the network in two.
 _WEAKEST_BRANCH = 1e-9

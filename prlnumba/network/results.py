@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network import stability
 from prlnumba.network.equations import NetworkSystem, positions, unknowns_of
 from prlnumba.network.model import Network
 from prlnumba.network.operating import OperatingPoints, angles_of, operating_points
-from prlnumba.roots.proof import STORED_TOLERANCE, certify, certify_stored
+from prlnumba.network.stability import indices as stability
+from prlnumba.roots.proof.certificate import STORED_TOLERANCE, certify, certify_stored
 from prlnumba.roots.results import (
     Recount,
     Verdict,
@@ -21,8 +21,8 @@ from prlnumba.roots.results import (
     stored_rows,
     witnesses,
 )
-from prlnumba.systems.checks import Complexes, Floats
-from prlnumba.systems.storage import PathLike
+from prlnumba.support.checks import Complexes, Floats
+from prlnumba.support.storage import PathLike
 
 # A share of the null vector this small is rounding.
 _MOVES = 1e-5

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.kernels.polytope import TIED, TOO_MANY, vertex_trees
+from prlnumba.kernels.paths.polytope import TIED, TOO_MANY, vertex_trees
 from prlnumba.network.model import PQ, SLACK, Network
 
 MAX_PATHS = 1_000_000

@@ -6,7 +6,7 @@ from pathlib import Path
 from prlnumba.report.blocks import Figure, Table, read_block
 from prlnumba.report.figures import figure_svg
 from prlnumba.report.page import read_results
-from prlnumba.systems.storage import PathLike, write_bytes
+from prlnumba.support.storage import PathLike, write_bytes
 
 
 def export_report(results: PathLike, folder: PathLike) -> list[Path]:

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, UndefinedError
 
 from prlnumba.report.blocks import Figure, read_block
 from prlnumba.report.formats import duration
-from prlnumba.systems.storage import PathLike, check_stamp, read_json, write_text
+from prlnumba.support.storage import PathLike, check_stamp, read_json, write_text
 
 RESULTS_VERSION = 1
 

@@ -2,7 +2,7 @@
 
 import flint
 
-from prlnumba.systems.checks import check_integer
+from prlnumba.support.checks import check_integer
 from prlnumba.systems.quadrics import high_precision
 
 # The mean is about 1.537·2^(n/2), and a float ends at 2^1024.

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from prlnumba.kernels.annealing import Annealing
-from prlnumba.kernels.kac_rice import Integrand
+from prlnumba.kernels.rewards.annealing import Annealing
+from prlnumba.kernels.rewards.kac_rice import Integrand
+from prlnumba.support.threads import serial_blas
 from prlnumba.systems.normal_form import NormalForm
 from prlnumba.systems.quadrics import high_precision
-from prlnumba.systems.threads import serial_blas
 
 # Tuned for the least variance in a given time; no value of theirs can bias the estimate.
 _STEPS_PER_SQUARED_LENGTH = 3.0

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prlnumba.kernels.arithmetic import WIDE
-from prlnumba.kernels.kac_rice import sample_terms
+from prlnumba.kernels.rewards.kac_rice import sample_terms
+from prlnumba.kernels.simd.arithmetic import WIDE
 from prlnumba.reward.integrand import annealing, integrand, noise_scale
-from prlnumba.systems.checks import Floats, check_cube, check_integer, check_positive, check_seed
+from prlnumba.support.checks import Floats, check_cube, check_integer, check_positive, check_seed
+from prlnumba.support.progress import on_interrupt, progress_bar
 from prlnumba.systems.normal_form import normalize, pull_back
-from prlnumba.systems.progress import on_interrupt, progress_bar
 
 MIN_DELTA, MAX_DELTA = 1e-5, 1e12
 MAX_SAMPLES = 10**11

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.kernels.arithmetic import WIDE
-from prlnumba.kernels.paper_score import score_sums
-from prlnumba.systems.checks import Floats, check_cube, check_integer, check_positive, check_seed
+from prlnumba.kernels.rewards.paper_score import score_sums
+from prlnumba.kernels.simd.arithmetic import WIDE
+from prlnumba.support.checks import Floats, check_cube, check_integer, check_positive, check_seed
+from prlnumba.support.progress import on_interrupt, progress_bar
+from prlnumba.support.threads import serial_blas
 from prlnumba.systems.normal_form import NormalForm, normalize
-from prlnumba.systems.progress import on_interrupt, progress_bar
-from prlnumba.systems.threads import serial_blas
 
 MAX_POINTS = 5 * 10**6
 MAX_TUPLES = 10**6

@@ -5,18 +5,20 @@ import typing
 import gymnasium
 
 if typing.TYPE_CHECKING:
-    from prlnumba.rl.model import load_policy
+    from prlnumba.rl.agents.model import load_policy
 
 __all__ = ["load_policy"]
 
-gymnasium.register("prlnumba/Ellipsoids-v0", entry_point="prlnumba.rl.ellipsoids:EllipsoidsEnv")
-gymnasium.register("prlnumba/Network-v0", entry_point="prlnumba.rl.network:NetworkEnv")
+gymnasium.register(
+    "prlnumba/Ellipsoids-v0", entry_point="prlnumba.rl.envs.ellipsoids:EllipsoidsEnv"
+)
+gymnasium.register("prlnumba/Network-v0", entry_point="prlnumba.rl.envs.network:NetworkEnv")
 
 
 def __getattr__(name: str) -> typing.Any:
     if name != "load_policy":
         raise AttributeError(f"module 'prlnumba.rl' has no attribute {name!r}")
     # It loads torch, which the environments do without.
-    from prlnumba.rl.model import load_policy
+    from prlnumba.rl.agents.model import load_policy
 
     return load_policy

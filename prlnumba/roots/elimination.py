@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.kernels.blocks import INVERT, KEEP, NO_SOURCE, Plan
-from prlnumba.systems.checks import Floats
+from prlnumba.kernels.curves.blocks import INVERT, KEEP, NO_SOURCE, Plan
+from prlnumba.support.checks import Floats
 
 
 def elimination_plan(T: Floats) -> Plan:

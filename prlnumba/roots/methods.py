@@ -3,7 +3,7 @@
 import math
 import time
 
-from prlnumba.systems.checks import check_choice, check_positive
+from prlnumba.support.checks import check_choice, check_positive
 
 METHODS = ("auto", "homotopy", "tracing")
 DEFAULT_BUDGET = 600.0

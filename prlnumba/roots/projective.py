@@ -10,10 +10,10 @@ import flint
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from prlnumba.kernels.forms import Forms
-from prlnumba.kernels.lanes import DOUBLE_DOUBLE
+from prlnumba.kernels.paths.forms import Forms
 from prlnumba.kernels.scaling import balancing_exponents
-from prlnumba.systems.checks import Complexes, Floats
+from prlnumba.kernels.simd.lanes import DOUBLE_DOUBLE
+from prlnumba.support.checks import Complexes, Floats
 from prlnumba.systems.quadrics import Balls, QuadricSystem, high_precision
 
 _BALANCING_SWEEPS = 30

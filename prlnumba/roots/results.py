@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prlnumba.roots.proof import Certificate, certify, certify_stored
+from prlnumba.roots.proof.certificate import Certificate, certify, certify_stored
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve
-from prlnumba.systems.checks import Complexes, Floats, check_integer, check_reals
+from prlnumba.support.checks import Complexes, Floats, check_integer, check_reals
+from prlnumba.support.storage import PathLike, stamp
 from prlnumba.systems.files import RESULT_VERSION, system_fields, system_from_fields
 from prlnumba.systems.quadrics import QuadricSystem
-from prlnumba.systems.storage import PathLike, stamp
 
 # Complex numbers, of some 45 bytes each. Many more would make a file that no reader takes.
 MOST_WITNESS_ENTRIES = 2_500_000

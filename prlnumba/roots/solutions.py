@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.roots.ends import Ends, Status
+from prlnumba.roots.homotopy.ends import Ends, Status
 from prlnumba.roots.projective import ProjectiveSystem
-from prlnumba.roots.sharpening import sharpen
-from prlnumba.systems.checks import Complexes, Floats
+from prlnumba.roots.proof.sharpening import sharpen
+from prlnumba.support.checks import Complexes, Floats
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.roots.accounting import all_roots
-from prlnumba.roots.conditioning import well_conditioned
+from prlnumba.roots.homotopy.accounting import all_roots
+from prlnumba.roots.homotopy.conditioning import well_conditioned
+from prlnumba.roots.homotopy.starts import Start, total_degree_start, turned_start
 from prlnumba.roots.methods import DEFAULT_BUDGET, checked_limits
-from prlnumba.roots.sharpening import has_tiny_entry
+from prlnumba.roots.proof.sharpening import has_tiny_entry
 from prlnumba.roots.solutions import Solutions
-from prlnumba.roots.starts import Start, total_degree_start, turned_start
-from prlnumba.systems.checks import as_numbers, check_reals, check_seed
-from prlnumba.systems.progress import on_interrupt, progress_bar
+from prlnumba.support.checks import as_numbers, check_reals, check_seed
+from prlnumba.support.progress import on_interrupt, progress_bar
+from prlnumba.support.storage import PathLike
 from prlnumba.systems.quadrics import QuadricSystem, check_system
-from prlnumba.systems.storage import PathLike
 
 MAX_HOMOTOPY_N = 20
 
@@ -42,7 +42,7 @@ def solve(
     affordable, deadline = checked_limits(method, budget)
     seed = check_seed(seed)
     if method == "tracing" or (method == "auto" and 2 ** (n - 1) > affordable and system.c.any()):
-        from prlnumba.roots.tracing import trace
+        from prlnumba.roots.tracing.tracer import trace
 
         return trace(system, seed=seed, deadline=deadline, checkpoint=checkpoint, progress=progress)
     _check_size(n)

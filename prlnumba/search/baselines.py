@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from prlnumba.systems.checks import Floats
+from prlnumba.support.checks import Floats
 
 Objective = Callable[[Floats], float]
 # (objective, start, steps, cap, calls in a step, rng) -> the point after each step.

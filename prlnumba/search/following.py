@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from prlnumba.kernels.tracker import Control
+from prlnumba.kernels.paths.tracker import Control
 from prlnumba.network.equations import NetworkSystem, as_projective
 from prlnumba.network.operating import operating_points, repeated_grid_method
 from prlnumba.network.topology import Topology
-from prlnumba.roots.ends import Status
-from prlnumba.roots.homotopy import EXTENDED_CHECK, LEVELS, Homotopy
+from prlnumba.roots.homotopy.ends import Status
+from prlnumba.roots.homotopy.paths import EXTENDED_CHECK, LEVELS, Homotopy
+from prlnumba.roots.homotopy.starts import Start
 from prlnumba.roots.methods import repeated_method
-from prlnumba.roots.near_real import trace_with_near_real
 from prlnumba.roots.projective import ProjectiveSystem, Scaling
 from prlnumba.roots.solutions import Solutions, solutions_from
 from prlnumba.roots.solver import solve
-from prlnumba.roots.starts import Start
-from prlnumba.systems.checkpoints import State
-from prlnumba.systems.checks import Complexes
+from prlnumba.roots.tracing.near_real import trace_with_near_real
+from prlnumba.support.checkpoints import State
+from prlnumba.support.checks import Complexes
 from prlnumba.systems.quadrics import QuadricSystem
 
 _LONG_STEPS = LEVELS[0]._replace(control=Control(0.5, 0.2, 0.1, 1e-5, 1e-4, 1e-6, 200.0))

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from prlnumba.network.equations import network_digest
 from prlnumba.network.model import Network
 from prlnumba.network.parameters import NetworkParameters
-from prlnumba.search.climbs import CappedClimb, Climb, OpenClimb, Visit
 from prlnumba.search.spaces import ArraySpace, NetworkSpace, Space, SystemSpace, entries_of
-from prlnumba.systems.checkpoints import Checkpoint, State, digest, restore, snapshot
-from prlnumba.systems.checks import check_cube, check_integer, check_positive, check_seed
-from prlnumba.systems.progress import on_interrupt, progress_bar
+from prlnumba.search.walls.climbs import CappedClimb, Climb, OpenClimb, Visit
+from prlnumba.support.checkpoints import Checkpoint, State, digest, restore, snapshot
+from prlnumba.support.checks import check_cube, check_integer, check_positive, check_seed
+from prlnumba.support.progress import on_interrupt, progress_bar
+from prlnumba.support.storage import PathLike
+from prlnumba.support.threads import serial_blas
 from prlnumba.systems.quadrics import QuadricSystem
-from prlnumba.systems.storage import PathLike
-from prlnumba.systems.threads import serial_blas
 
 MAX_STEPS = 10**7
 CHECKPOINT_VERSION = 1

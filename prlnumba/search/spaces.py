@@ -15,8 +15,8 @@ from prlnumba.network.topology import Topology, generic_root_count
 from prlnumba.roots.methods import AUTO_PATHS
 from prlnumba.roots.solutions import Solutions
 from prlnumba.search.symmetry import branch_orbits
-from prlnumba.search.walls import DenseWalls, Walls, find_walls
-from prlnumba.systems.checks import Floats, check_integer
+from prlnumba.search.walls.gaps import DenseWalls, Walls, find_walls
+from prlnumba.support.checks import Floats, check_integer
 from prlnumba.systems.quadrics import QuadricSystem
 
 # The walls' gradients take about 16 n² bytes for each root that is real or nearly so.

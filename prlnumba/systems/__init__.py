@@ -1,1 +1,1 @@
-"""Systems of quadrics: the type, sampling, normalisation and files."""
+"""Systems of equations: their types, families, normal form and files."""

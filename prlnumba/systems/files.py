@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.systems.arrays import read_arrays, write_arrays
-from prlnumba.systems.checks import Floats, as_numbers, check_integer, check_reals
-from prlnumba.systems.quadrics import QuadricSystem, check_system
-from prlnumba.systems.storage import (
+from prlnumba.support.arrays import read_arrays, write_arrays
+from prlnumba.support.checks import Floats, as_numbers, check_integer, check_reals
+from prlnumba.support.storage import (
     PathLike,
     check_stamp,
     read_json,
     stamp,
     write_json,
 )
+from prlnumba.systems.quadrics import QuadricSystem, check_system
 
 SYSTEM_VERSION = TRAJECTORIES_VERSION = RESULT_VERSION = 1
 SUFFIXES = (".npy", ".npz", ".json")

@@ -11,8 +11,8 @@ from prlnumba.kernels.normal_form import (
     inverse_root,
     scaled_factors,
 )
-from prlnumba.systems.checks import Floats, check_choice, check_cube
-from prlnumba.systems.threads import serial_blas
+from prlnumba.support.checks import Floats, check_choice, check_cube
+from prlnumba.support.threads import serial_blas
 
 METHODS = ("fixed_point", "bfgs", "newton_cg")
 

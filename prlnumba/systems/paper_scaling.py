@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy.optimize import minimize
 
-from prlnumba.systems.checks import Floats
+from prlnumba.support.checks import Floats
 
 _STALLED = 1e-3
 # Weights this far apart may be running off to infinity, which BFGS takes for convergence.

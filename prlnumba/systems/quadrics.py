@@ -6,9 +6,9 @@ import flint
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.systems.checkpoints import digest
-from prlnumba.systems.checks import Complexes, Floats, check_cube, check_reals
-from prlnumba.systems.threads import serial_blas
+from prlnumba.support.checkpoints import digest
+from prlnumba.support.checks import Complexes, Floats, check_cube, check_reals
+from prlnumba.support.threads import serial_blas
 
 EPSILON = 2.0**-53
 TINIEST = 2.0**-1074

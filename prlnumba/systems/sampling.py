@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from prlnumba.systems.checks import MAX_N, Floats, check_choice, check_integer, check_seed
+from prlnumba.support.checks import MAX_N, Floats, check_choice, check_integer, check_seed
 
 MAX_ENTRIES = 2**28
 

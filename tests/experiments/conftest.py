@@ -6,8 +6,8 @@ import pytest
 from hydra import compose, initialize_config_dir
 
 from prlnumba.experiments.catalogue import register_schemas
-from prlnumba.experiments.config import checked_config
-from prlnumba.experiments.folders import CHECKPOINTS
+from prlnumba.experiments.config.schema import checked_config
+from prlnumba.experiments.runner.folders import CHECKPOINTS
 from prlnumba.run import main
 
 

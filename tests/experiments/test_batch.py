@@ -37,7 +37,7 @@ def test_forms_keep_their_right_sides_and_a_lower_bound_is_marked(outcome, tmp_p
         vars(found)["complete"] = not np.array_equal(system.Q, Q[0])
         return found
 
-    monkeypatch.setattr("prlnumba.experiments.batch.solve", unsure_of_the_first)
+    monkeypatch.setattr("prlnumba.experiments.studies.batch.solve", unsure_of_the_first)
     Q, c = A + A.swapaxes(2, 3), np.random.default_rng(0).normal(size=(7, 3))
     np.savez(tmp_path / "stack.npz", Q=Q, c=c)
     counted = outcome("batch", file=tmp_path / "stack.npz")

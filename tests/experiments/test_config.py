@@ -1,6 +1,6 @@
 import pytest
 
-from prlnumba.rl.ellipsoids import EllipsoidsEnv
+from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
 
 
 @pytest.mark.parametrize("reward", ["kac_rice", "paper", "exact"])

@@ -2,7 +2,7 @@ import numba
 import pytest
 from omegaconf import OmegaConf
 
-from prlnumba.experiments.cores import plan_threads
+from prlnumba.experiments.runner.cores import plan_threads
 from tests.commands import outputs, run, threads
 
 

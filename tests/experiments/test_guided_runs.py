@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from prlnumba import ascend, cli, count_real, load_system, operating_points, sample_factors
-from prlnumba.rl.model import load_policy
+from prlnumba.rl.agents.model import load_policy
 from prlnumba.run import main
 
 SMALL = "env.n=4 agent.L=4 agent.cap=0.1 agent.timesteps=12 reward.N=300 eval.runs=3 eval.steps=3"
@@ -19,7 +19,7 @@ def sweep(tmp_path_factory):
     arguments = ["-m", "reward=kac_rice,exact", "seed=0,1", *SMALL.split()]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("sys.argv", ["run", *arguments, f"hydra.sweep.dir={folder}"])
-        patch.setattr("prlnumba.experiments.job.write_report", lambda path: path)
+        patch.setattr("prlnumba.experiments.runner.job.write_report", lambda path: path)
         main()
     return folder
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from prlnumba import sample_factors
-from prlnumba.experiments import batch, gaussian_mean
-from prlnumba.experiments.folders import RunFolder
-from prlnumba.rl.ellipsoids import EllipsoidsEnv
+from prlnumba.experiments.runner.folders import RunFolder
+from prlnumba.experiments.studies import batch, gaussian_mean
+from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
 from prlnumba.run import main
 from prlnumba.search.following import RootFollower
-from prlnumba.systems.storage import stamp, write_json
+from prlnumba.support.storage import stamp, write_json
 from tests.commands import outputs
 
 TRAIN = ["env.n=3", "reward=exact", "agent.L=5", "agent.cap=0.1", "agent.timesteps=52"]

@@ -7,7 +7,7 @@ import pytest
 
 from prlnumba import cli, count_real, maximize, operating_points
 from prlnumba.run import main
-from prlnumba.search.steering import Steering
+from prlnumba.search.walls.steering import Steering
 
 SHORT = ["eval.runs=3", "eval.steps=4", "agent.cap=0.05"]
 
@@ -106,7 +106,7 @@ def test_a_gain_that_needs_no_injections_counts_for_both_records(run, monkeypatc
     def lazy_with_none(start, *, steps, **settings):
         return maximize(start, steps=steps if "injections" in settings else 0, **settings)
 
-    monkeypatch.setattr("prlnumba.experiments.records.maximize", lazy_with_none)
+    monkeypatch.setattr("prlnumba.experiments.studies.records.maximize", lazy_with_none)
     cases = ["experiment.cases=[complete5]", "experiment.sizes=[]", "experiment.steps=200"]
     zero, free = run("experiment=records", *cases)[1]["data"]["records"]
     assert (zero["injections"], free["injections"]) == ("zero", "free")

@@ -7,11 +7,12 @@ import pytest
 from scipy import stats
 
 from prlnumba import count_real, estimate_count, normalize, paper_reward, sample_factors, solve
-from prlnumba.experiments import estimate_accuracy, estimate_time, gaussian_mean, study
-from prlnumba.experiments.delta_study import spearman
+from prlnumba.experiments import study
+from prlnumba.experiments.studies import estimate_accuracy, estimate_time, gaussian_mean
+from prlnumba.experiments.studies.delta_study import spearman
 from prlnumba.experiments.study import next_seed, stream
 from prlnumba.report.blocks import Table
-from prlnumba.report.estimate_time import extrapolated
+from prlnumba.report.studies.estimate_time import extrapolated
 
 TINY = {
     "gaussian_mean": "experiment.sizes=[1,3] experiment.systems=4",

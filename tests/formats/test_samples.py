@@ -12,8 +12,8 @@ import torch
 import prlnumba
 from prlnumba import cli
 from prlnumba.rl import load_policy
-from prlnumba.rl.ellipsoids import EllipsoidsEnv
-from prlnumba.rl.network import NetworkEnv
+from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
+from prlnumba.rl.envs.network import NetworkEnv
 from tests.formats.writing import (
     FACTORS,
     NETWORK,

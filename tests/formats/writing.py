@@ -14,8 +14,8 @@ import numpy as np
 
 import prlnumba
 from prlnumba import cli, run
-from prlnumba.systems.checkpoints import Checkpoint
-from prlnumba.systems.storage import write_json
+from prlnumba.support.checkpoints import Checkpoint
+from prlnumba.support.storage import write_json
 
 SAMPLES = Path(__file__).with_name("samples")
 

@@ -2,7 +2,8 @@ import os
 import subprocess
 import sys
 
-from prlnumba.kernels import caching, tracker
+from prlnumba.kernels.paths import tracker
+from prlnumba.kernels.runtime import caching
 
 RESULTS = """
 import hashlib, sys, prlnumba as p
@@ -54,7 +55,9 @@ def test_the_cache_key_follows_every_form_of_import(tmp_path, monkeypatch):
 def test_a_first_run_says_that_it_compiles_and_needs_no_place_to_write(tmp_path):
     (tmp_path / "file").touch()
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
-    script = "from prlnumba.kernels.unrolled import unrolled_code; assert unrolled_code((0, 0))"
+    script = (
+        "from prlnumba.kernels.rewards.unrolled import unrolled_code; assert unrolled_code((0, 0))"
+    )
     done = subprocess.run(
         [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
     )

@@ -5,12 +5,12 @@ import pytest
 from numba import njit
 from scipy import special, stats
 
-from prlnumba.kernels.elementary import circle_point, exp, log, wide_exp
-from prlnumba.kernels.lanes import DOUBLE_DOUBLE, coefficient, fma, splat
-from prlnumba.kernels.linear import abs_determinant, solve_in_place
-from prlnumba.kernels.memory import allocate, flat, new_pool, put, release
-from prlnumba.kernels.product import multiply
-from prlnumba.kernels.stream import (
+from prlnumba.kernels.simd.elementary import circle_point, exp, log, wide_exp
+from prlnumba.kernels.simd.lanes import DOUBLE_DOUBLE, coefficient, fma, splat
+from prlnumba.kernels.simd.linear import abs_determinant, solve_in_place
+from prlnumba.kernels.simd.memory import allocate, flat, new_pool, put, release
+from prlnumba.kernels.simd.product import multiply
+from prlnumba.kernels.simd.stream import (
     fill_normal,
     new_stream,
     seed_stream,

@@ -5,15 +5,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import prlnumba
-from prlnumba.kernels import arcs
-from prlnumba.kernels.blocks import run_plan
-from prlnumba.kernels.compiling import serial
-from prlnumba.kernels.memory import allocate, new_pool, release
+from prlnumba.kernels.curves import arcs
+from prlnumba.kernels.curves.blocks import run_plan
+from prlnumba.kernels.runtime.compiling import serial
+from prlnumba.kernels.simd.memory import allocate, new_pool, release
 from prlnumba.network.equations import NetworkSystem
-from prlnumba.roots.boxes import Prover, decide
 from prlnumba.roots.elimination import elimination_plan
-from prlnumba.roots.frames import unit_rows
-from prlnumba.roots.loops import _BRISK, _CAREFUL
+from prlnumba.roots.proof.boxes import Prover, decide
+from prlnumba.roots.tracing.frames import unit_rows
+from prlnumba.roots.tracing.loops import _BRISK, _CAREFUL
 from tests.naive_tracing import Jacobian, trace_arc
 
 

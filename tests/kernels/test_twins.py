@@ -2,25 +2,25 @@ import numpy as np
 import pytest
 
 from prlnumba import load_network, normalize, sample_factors
-from prlnumba.kernels.homotopies import LOG_SCALE, Linear
-from prlnumba.kernels.krawczyk import krawczyk_bounds
-from prlnumba.kernels.newton import polish
 from prlnumba.kernels.normal_form import (
     fixed_point_weights,
     gram_rows,
     inverse_root,
     scaled_factors,
 )
-from prlnumba.kernels.paper_score import score_sums
+from prlnumba.kernels.paths.homotopies import LOG_SCALE, Linear
+from prlnumba.kernels.paths.newton import polish
+from prlnumba.kernels.paths.tracker import track_paths
+from prlnumba.kernels.proof.krawczyk import krawczyk_bounds
+from prlnumba.kernels.rewards.paper_score import score_sums
 from prlnumba.kernels.scaling import balancing_exponents
-from prlnumba.kernels.tracker import track_paths
 from prlnumba.network import generic
 from prlnumba.network.topology import Topology, generic_root_count, triangulation
 from prlnumba.reward.paper import grouped_by_pivot, perturbed_tuples
-from prlnumba.roots.ends import cluster_labels, probes
-from prlnumba.roots.homotopy import LEVELS
+from prlnumba.roots.homotopy.ends import cluster_labels, probes
+from prlnumba.roots.homotopy.paths import LEVELS
+from prlnumba.roots.homotopy.starts import total_degree_start, turned_start
 from prlnumba.roots.projective import kernel_forms
-from prlnumba.roots.starts import total_degree_start, turned_start
 from tests import naive
 
 

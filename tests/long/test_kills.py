@@ -35,7 +35,13 @@ os.environ["PRLNUMBA_CHECKPOINT_SECONDS"], sys.argv = "0.05", arguments
 main()
 """
 # Each attempt is forked with its imports done, so that the kills land in the work.
-IMPORTS = ["prlnumba.run", "prlnumba.rl.guided", "prlnumba.report.figures", "torch._dynamo", "cma"]
+IMPORTS = [
+    "prlnumba.run",
+    "prlnumba.rl.agents.guided",
+    "prlnumba.report.figures",
+    "torch._dynamo",
+    "cma",
+]
 
 
 def attempt(arguments, folder, seconds=None):

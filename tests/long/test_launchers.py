@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from prlnumba import count_real, sample_factors
-from prlnumba.kernels.caching import cache_folder
+from prlnumba.kernels.runtime.caching import cache_folder
 from tests.commands import outputs, run, threads
 
 pytestmark = pytest.mark.long

@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from prlnumba.experiments.catalogue import SCHEMAS
-from prlnumba.experiments.folders import RunFolder
+from prlnumba.experiments.runner.folders import RunFolder
 from prlnumba.run import main
 
 pytestmark = [pytest.mark.long, pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")]

@@ -1,6 +1,6 @@
 import pytest
 
-from prlnumba.network.loading import load_network
+from prlnumba.network.io.loading import load_network
 
 EDGES = "from,to,susceptance\n3,1,1.5\n1,2,-0.25\n2,3,49\n"
 ROWS = EDGES.partition("\n")[2]

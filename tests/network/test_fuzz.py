@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from prlnumba.network.loading import load_network
+from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import Network
 from tests.fuzzing import seeded, with_any_value
 from tests.network.samples import CASE, tiny_case

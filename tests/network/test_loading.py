@@ -8,8 +8,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from prlnumba.network.loading import load_network, load_system_or_network
-from prlnumba.network.stability import power_injections
+from prlnumba.network.io.loading import load_network, load_system_or_network
+from prlnumba.network.stability.indices import power_injections
 from tests.network.samples import tiny_case
 
 
@@ -77,7 +77,7 @@ def test_a_case_with_constraints_called_a_is_not_taken_for_a_system(tmp_path):
 
 def test_loading_imports_nothing_heavy():
     code = (
-        "import sys; from prlnumba.network.loading import load_network; load_network('case9'); "
+        "import sys; from prlnumba.network.io.loading import load_network; load_network('case9'); "
         "print(*{'pandapower', 'pandas', 'networkx', 'scipy.io', 'torch'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from prlnumba.network.loading import load_network
+from prlnumba.network.io.loading import load_network
 from tests.network.samples import CASE, numbers_of, tiny_case
 
 CLEAN = numbers_of(load_network(tiny_case()))

@@ -7,8 +7,8 @@ import pytest
 from scipy.io import loadmat, savemat
 from scipy.sparse import eye
 
-from prlnumba.network.loading import load_network
-from prlnumba.network.mat_file import _Reader
+from prlnumba.network.io.loading import load_network
+from prlnumba.network.io.matlab.mat_file import _Reader
 from tests.network.grids import random_grid
 from tests.network.samples import numbers_of, tiny_case
 

@@ -8,7 +8,7 @@ import flint
 import numpy as np
 import pytest
 
-from prlnumba.network.loading import load_network
+from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import PQ, PV, SLACK, Network
 from tests.network.grids import pypower_model, pypower_solution, random_grid
 from tests.network.samples import mismatch, tiny_case

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from prlnumba.network.loading import load_network
+from prlnumba.network.io.loading import load_network
 from tests.network.samples import mismatch, numbers_of
 
 pp = pytest.importorskip("pandapower")

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.optimize import root
 
-from prlnumba.network.loading import load_network
+from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import PQ, PV
-from prlnumba.network.stability import (
+from prlnumba.network.stability.indices import (
     UNDECIDED,
     broken_reactive_limits,
     instability_index,

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from prlnumba.network.loading import load_network
-from prlnumba.network.named import PYPOWER_CASES
-from prlnumba.network.stability import power_injections
+from prlnumba.network.io.loading import load_network
+from prlnumba.network.io.named import PYPOWER_CASES
+from prlnumba.network.stability.indices import power_injections
 from tests.network.grids import pypower_model, pypower_solution
 from tests.network.samples import mismatch
 

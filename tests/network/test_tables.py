@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from prlnumba.network.loading import load_network
+from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import PQ, PV, SLACK
 from tests.network.grids import pypower_solution, random_grid
 from tests.network.samples import mismatch, numbers_of, tiny_case

@@ -8,7 +8,7 @@ from pypower.api import case14, case39
 
 from prlnumba import certify, load_network, maximize, operating_points
 from prlnumba.cli import main
-from prlnumba.rl.network import NetworkEnv
+from prlnumba.rl.envs.network import NetworkEnv
 from tests.network.grids import pypower_mismatch, pypower_solution, random_grid, shuffled
 
 

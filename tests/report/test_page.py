@@ -6,9 +6,9 @@ import pytest
 
 from prlnumba.experiments.outcome import Outcome, results_fields
 from prlnumba.report.blocks import Figure, Heading, Panel, Series, Table, Text
-from prlnumba.report.evaluation import verdict
 from prlnumba.report.formats import duration
 from prlnumba.report.page import write_report
+from prlnumba.report.studies.evaluation import verdict
 from prlnumba.report.terminal import terminal_summary
 
 MARKUP = "<script>$\\oops$"

@@ -10,7 +10,7 @@ from stable_baselines3.common.env_util import make_vec_env
 
 from prlnumba import UnscalableError, count_real, estimate_count, paper_reward
 from prlnumba.reward.kac_rice import FewSamplesWarning
-from prlnumba.rl import rewards
+from prlnumba.rl.envs import rewards
 
 pytestmark = pytest.mark.filterwarnings("ignore:a few samples")
 

@@ -3,11 +3,16 @@ import pytest
 from scipy import stats
 
 from prlnumba import count_real
-from prlnumba.rl.ellipsoids import EllipsoidsEnv
-from prlnumba.rl.evaluation import Trajectory, evaluate
-from prlnumba.rl.policies import Policy, gaussian_draws, no_move, random_walk
+from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
+from prlnumba.rl.evaluation.policies import Policy, gaussian_draws, no_move, random_walk
+from prlnumba.rl.evaluation.protocol import Trajectory, evaluate
+from prlnumba.rl.evaluation.summary import (
+    default_thresholds,
+    mean_interval,
+    paired_difference,
+    summarize,
+)
 from prlnumba.rl.seeds import training_seed
-from prlnumba.rl.summary import default_thresholds, mean_interval, paired_difference, summarize
 
 
 @pytest.fixture

@@ -8,20 +8,19 @@ import torch
 from gymnasium.utils.env_checker import check_env
 
 from prlnumba import ascend, count_real, sample_factors
-from prlnumba.rl import load_policy
-from prlnumba.rl import model as policy_files
-from prlnumba.rl.dials import DialsEnv
-from prlnumba.rl.ellipsoids import EllipsoidsEnv
-from prlnumba.rl.guided import GuidedAgent
-from prlnumba.rl.model import load_policy
-from prlnumba.rl.searches import equal_calls, searches
-from prlnumba.rl.threads import one_torch_thread
-from prlnumba.rl.training import TrainingLog
-from prlnumba.rl.walk import Score
-from prlnumba.roots.homotopy import Homotopy
-from prlnumba.search.gradient import Dials
-from prlnumba.systems.checkpoints import NO_CHECKPOINT, Checkpoint
-from prlnumba.systems.threads import serial_blas
+from prlnumba.rl.agents import model as policy_files
+from prlnumba.rl.agents.dials import DialsEnv
+from prlnumba.rl.agents.guided import GuidedAgent
+from prlnumba.rl.agents.model import load_policy
+from prlnumba.rl.agents.threads import one_torch_thread
+from prlnumba.rl.agents.training import TrainingLog
+from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
+from prlnumba.rl.envs.walk import Score
+from prlnumba.rl.evaluation.searches import equal_calls, searches
+from prlnumba.roots.homotopy.paths import Homotopy
+from prlnumba.search.gradient.ascent import Dials
+from prlnumba.support.checkpoints import NO_CHECKPOINT, Checkpoint
+from prlnumba.support.threads import serial_blas
 
 pytestmark = pytest.mark.filterwarnings("ignore:a few samples")
 

@@ -6,12 +6,12 @@ import pytest
 import torch
 from stable_baselines3 import TD3
 
-from prlnumba.rl.model import load_policy
-from prlnumba.rl.td3 import Td3Agent
-from prlnumba.rl.threads import torch_workers
-from prlnumba.rl.training import MAX_CURVE_POINTS, TrainingLog
-from prlnumba.rl.walk import FLAWS, Count, Score, WalkEnv
-from prlnumba.systems.checkpoints import NO_CHECKPOINT, Checkpoint
+from prlnumba.rl.agents.model import load_policy
+from prlnumba.rl.agents.td3 import Td3Agent
+from prlnumba.rl.agents.threads import torch_workers
+from prlnumba.rl.agents.training import MAX_CURVE_POINTS, TrainingLog
+from prlnumba.rl.envs.walk import FLAWS, Count, Score, WalkEnv
+from prlnumba.support.checkpoints import NO_CHECKPOINT, Checkpoint
 
 
 class Slope(WalkEnv):

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prlnumba import QuadricSystem, certify, sample_factors, solve
-from prlnumba.roots.boxes import MAX_PRECISE_N
-from prlnumba.roots.proof import STORED_TOLERANCE, certify_stored
+from prlnumba.roots.proof.boxes import MAX_PRECISE_N
+from prlnumba.roots.proof.certificate import STORED_TOLERANCE, certify_stored
 from tests import naive
 
 SYSTEM = QuadricSystem.from_factors(sample_factors(6, seed=3))

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prlnumba import IncompleteCountError, QuadricSystem, certify, count_real, sample_factors, solve
-from prlnumba.roots import homotopy
+from prlnumba.roots.homotopy import paths as homotopy
 from tests import naive
 
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 import prlnumba
 from prlnumba import QuadricSystem, certify, sample_factors, solve
-from prlnumba.roots import loops, tracing
-from prlnumba.roots.near_real import trace_with_near_real
+from prlnumba.roots.tracing import loops
+from prlnumba.roots.tracing import tracer as tracing
+from prlnumba.roots.tracing.near_real import trace_with_near_real
 
 
 def ellipsoids(n, seed=0):

@@ -12,11 +12,11 @@ from prlnumba import (
     solve,
 )
 from prlnumba.search.baselines import cma_search, greedy_search
-from prlnumba.search.gradient import TUNED, Ascent, EstimateSlope, constant_rule
-from prlnumba.search.gradient_trends import invariant_gradients, with_detail
-from prlnumba.search.gradient_walls import WallSlope
+from prlnumba.search.gradient.ascent import TUNED, Ascent, EstimateSlope, constant_rule
+from prlnumba.search.gradient.trends import invariant_gradients, with_detail
+from prlnumba.search.gradient.wall_slope import WallSlope
 from prlnumba.search.spaces import ArraySpace
-from prlnumba.systems.progress import Interrupted
+from prlnumba.support.progress import Interrupted
 
 
 class RootAware:

@@ -15,10 +15,10 @@ from prlnumba import (
     sample_factors,
     solve,
 )
-from prlnumba.search.climbs import CappedClimb
 from prlnumba.search.spaces import ArraySpace
-from prlnumba.search.steering import Steering
 from prlnumba.search.symmetry import branch_orbits
+from prlnumba.search.walls.climbs import CappedClimb
+from prlnumba.search.walls.steering import Steering
 
 
 def uniform(n, seed=0):

@@ -7,7 +7,7 @@ from prlnumba import QuadricSystem, load_network, sample_factors, solve
 from prlnumba.network.parameters import NetworkParameters
 from prlnumba.search.following import RootFollower
 from prlnumba.search.spaces import NetworkSpace, SystemSpace, UnitSpace
-from prlnumba.search.walls import DenseWalls, best_step, find_walls
+from prlnumba.search.walls.gaps import DenseWalls, best_step, find_walls
 
 
 def indefinite(n, seed):

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from prlnumba.systems.checkpoints import Checkpoint
-from prlnumba.systems.storage import atomic_writer
+from prlnumba.support.checkpoints import Checkpoint
+from prlnumba.support.storage import atomic_writer
 
 LEAVES = st.one_of(
     st.none(),

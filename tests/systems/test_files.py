@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prlnumba import QuadricSystem, load_system, sample_factors, save_system, solve
+from prlnumba.support.storage import atomic_writer
 from prlnumba.systems.export import julia_input, phcpack_input
-from prlnumba.systems.storage import atomic_writer
 from tests.peers import needs_phcpack, phcpack_roots, real_rows
 
 A = sample_factors(3, seed=1)

@@ -1,0 +1,1 @@
+"""The experiments that gather finished runs into one report."""

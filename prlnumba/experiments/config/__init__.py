@@ -1,0 +1,1 @@
+"""The types and checks of the settings, whose values are in conf/."""

@@ -1,0 +1,106 @@
+"""A sweep's jobs: their checks, and the list of their folders."""
+
+import itertools
+import math
+from copy import deepcopy
+from pathlib import Path
+
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from prlnumba.experiments.config.schema import Config, checked_config
+from prlnumba.experiments.runner.folders import RunFolder
+from prlnumba.support.progress import progress_bar
+from prlnumba.support.storage import check_stamp, read_json, stamp, write_json
+
+MAX_JOBS = 10_000
+SWEEP_FILE, SWEEP_VERSION = "sweep.json", 1
+
+
+def check_sweep(config: DictConfig) -> int | None:
+    """Checks each job and its folder, lists the folders in the sweep's, and gives their number."""
+    # Other sweepers choose values as they go, so their jobs are checked as they start.
+    if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
+        return None
+    listed = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
+    choices = _choices([*listed, *config.hydra.overrides.task])
+    jobs = list(itertools.product(*(range(len(values)) for values in choices)))
+    root, names = Path(config.hydra.sweep.dir), {}
+    job_folders(root)  # refuses a newer version's sweep
+    with progress_bar("Checking jobs", len(jobs), unit="job") as bar:
+        # Every key's first few values come first, so that a bad one is soon met.
+        for number, picks in sorted(enumerate(jobs), key=lambda job: max(job[1], default=0)):
+            overrides = [values[pick] for values, pick in zip(choices, picks, strict=True)]
+            composed = GlobalHydra.instance().config_loader().load_sweep_config(config, overrides)
+            composed.hydra.job.num = number
+            job = job_config(composed)
+            if (name := _subfolder(composed)) is not None:
+                RunFolder(root / name, job).check(keep_finished=True)
+                names[number] = name
+            bar.update()
+    if len(set(names.values())) < len(names):
+        raise ValueError("hydra.sweep.subdir gives two jobs the same folder")
+    if names:
+        folders = [names[number] for number in sorted(names)]
+        write_json(root / SWEEP_FILE, stamp("sweep", SWEEP_VERSION) | {"jobs": folders})
+    return len(jobs)
+
+
+def job_config(composed: DictConfig) -> Config:
+    """The checked settings that Hydra will give the job, where `${hydra:…}` has its values."""
+    task, hydra = deepcopy(composed), HydraConfig.instance()
+    before = hydra.cfg
+    hydra.set_config(deepcopy(composed))
+    try:
+        with open_dict(task):
+            del task["hydra"]
+        return checked_config(task)
+    finally:
+        hydra.cfg = before
+
+
+def job_folders(folder: Path) -> list[Path]:
+    """A sweep's jobs, started or not; or the folder itself, if it is one run's."""
+    if (path := folder / SWEEP_FILE).exists():
+        fields = read_json(path)
+        check_stamp(path, fields if isinstance(fields, dict) else {}, "sweep", SWEEP_VERSION)
+        names = fields.get("jobs")
+        if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+            raise ValueError(f"{path}: 'jobs' must be a list of folders")
+        return [folder / name for name in names]
+    if (folder / "results.json").exists():
+        return [folder]
+    jobs = {
+        found.parent for name in ("results.json", ".hydra") for found in folder.glob(f"*/{name}")
+    }
+    return sorted(jobs, key=lambda job: (len(job.name), job.name)) or [folder]
+
+
+def _subfolder(composed: DictConfig) -> str | None:
+    try:
+        return str(composed.hydra.sweep.subdir)
+    except OmegaConfBaseException:
+        # It is named for something that only the launcher knows, such as SLURM's job ID.
+        return None
+
+
+def _choices(arguments: list[str]) -> list[list[str]]:
+    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+    choices = {}
+    for override in parser.parse_overrides(arguments):
+        key = override.get_key_element()
+        if not override.is_sweep_override():
+            choices[key] = [str(override.input_line)]
+        elif override.is_discrete_sweep():
+            values = itertools.islice(override.sweep_string_iterator(), MAX_JOBS + 1)
+            choices[key] = [f"{key}={value}" for value in values]
+        else:
+            raise ValueError(f"{override.input_line}: this sweeper needs a list or a range")
+        if not choices[key]:
+            raise ValueError(f"{override.input_line}: holds no values")
+    if math.prod(map(len, choices.values())) > MAX_JOBS:
+        raise ValueError(f"the sweep is past the limit of {MAX_JOBS:,} jobs")
+    return list(choices.values())

@@ -1,0 +1,1 @@
+"""Homotopy's kernels: the path tracker, the families that it follows, and their starts and ends."""

@@ -1,0 +1,1 @@
+"""The rigorous bounds that proofs rest on."""

@@ -1,0 +1,1 @@
+"""Vector lanes, and the arithmetic, linear algebra and random numbers that run on them."""

@@ -1,0 +1,136 @@
+"""`load_network`: one entry to every reader."""
+
+import os
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from prlnumba.network.io.csv_file import read_csv_file
+from prlnumba.network.io.graphs import network_from_graph
+from prlnumba.network.io.matlab.m_file import read_m_file
+from prlnumba.network.io.matlab.mat_file import read_mat_file
+from prlnumba.network.io.named import KNOWN_NAMES, named_network
+from prlnumba.network.io.notes import Notes
+from prlnumba.network.io.pandapower_net import net_from_json, network_from_pandapower
+from prlnumba.network.io.tables import network_from_tables
+from prlnumba.network.model import Network
+from prlnumba.support.storage import check_stamp, read_json
+from prlnumba.systems.files import (
+    RESULT_VERSION,
+    SUFFIXES,
+    is_system,
+    load_system,
+    system_from_fields,
+    system_part,
+)
+from prlnumba.systems.quadrics import QuadricSystem
+
+
+def load_network(source: object) -> Network:
+    """A network from a file, a name, a PYPOWER dict, a pandapower net or a NetworkX graph.
+
+    Files are MATPOWER cases (.m, .mat, .json), pandapower or result files (.json) and edge lists
+    (.csv). Names are such as case9, cycle6 and paper3. What the source holds and the model does
+    not is named in `.notes`, and in a warning too if it could change the equations.
+    """
+    notes = Notes()
+    return _announced(_load(source, notes), notes)
+
+
+def load_system_or_network(source: str, index: int | None = None) -> QuadricSystem | Network:
+    """Whichever a command's FILE holds. `index` picks one from a stack of systems."""
+    path = Path(source)
+    is_json = path.suffix.lower() == ".json"
+    if not is_json and path.suffix.lower() in SUFFIXES:
+        return load_system(source, index=index)
+    if is_json and is_system(stored := read_json(path)):
+        return system_from_fields(source, system_part(source, stored), index)
+    if index is not None:
+        raise ValueError("--index applies only to a stack of systems")
+    if not is_json:
+        return load_network(source)
+    notes = Notes()
+    return _announced(_from_mapping(stored, path.stem, source, notes), notes)
+
+
+def _announced(network: Network, notes: Notes) -> Network:
+    for text in notes.warnings:
+        warnings.warn(f"{network.name}: {text}", stacklevel=3)
+    return network
+
+
+def _load(source: Any, notes: Notes) -> Network:
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return _from_path_or_name(os.fsdecode(source), notes)
+    if _is_instance(source, "pandapower", "pandapowerNet"):
+        name = str(source.get("name") or "pandapower")
+        return network_from_pandapower(source, name=name, source="the pandapower net", notes=notes)
+    if _is_instance(source, "networkx", "Graph"):
+        return network_from_graph(source, notes)
+    if isinstance(source, Mapping):
+        return _from_mapping(source, "case", "the case dict", notes)
+    raise ValueError(
+        "a network must be a path, a name, a PYPOWER dict, a pandapower net or a NetworkX graph; "
+        f"got {type(source).__name__}"
+    )
+
+
+def _is_instance(value: object, module: str, kind: str) -> bool:
+    """Without importing the module: whoever holds such a value has done so."""
+    return isinstance(value, getattr(sys.modules.get(module), kind, ()))
+
+
+def _from_path_or_name(text: str, notes: Notes) -> Network:
+    path = Path(text)
+    reader = _READERS.get(path.suffix.lower())
+    # Unlike Path.exists, this is False for a name that the system rejects.
+    exists = os.path.exists(path)  # noqa: PTH110
+    if reader is None and (network := named_network(text, notes)):
+        return network
+    if not exists:
+        raise ValueError(f"{text}: no such file, and not a built-in network: {KNOWN_NAMES}")
+    if path.is_dir():
+        raise ValueError(f"{path}: is a folder, not a file")
+    if reader is None:
+        raise ValueError(f"{path}: a network file's name must end in {', '.join(_READERS)}")
+    return reader(path, notes)
+
+
+def _read_json_file(path: Path, notes: Notes) -> Network:
+    stored = read_json(path)
+    if not isinstance(stored, dict):
+        raise ValueError(f"{path}: must hold one JSON object, with baseMVA, bus, gen and branch")
+    return _from_mapping(stored, path.stem, str(path), notes)
+
+
+def _from_mapping(stored: Mapping[Any, Any], name: str, source: str, notes: Notes) -> Network:
+    if _is_text(stored.get("_class"), "pandapowerNet"):
+        net = net_from_json(stored, source)
+        return network_from_pandapower(net, name=name, source=source, notes=notes)
+    if _is_text(stored.get("format"), "prlnumba-result"):
+        check_stamp(source, stored, "result", RESULT_VERSION)
+    own = stored.get("network") if isinstance(stored.get("network"), Mapping) else stored
+    if own is not stored or _is_text(stored.get("format"), "prlnumba-network"):
+        try:
+            return Network.from_dict(own)  # type: ignore[arg-type]
+        except ValueError as error:
+            raise ValueError(f"{source}: {error}") from None
+    if len(stored) == 1 and isinstance(stored.get("mpc"), Mapping):
+        stored = stored["mpc"]
+    return network_from_tables(stored, name=name, source=source, notes=notes)
+
+
+def _is_text(value: object, text: str) -> bool:
+    return isinstance(value, str) and value == text
+
+
+_READERS = {
+    ".m": read_m_file,
+    ".mat": read_mat_file,
+    ".json": _read_json_file,
+    **dict.fromkeys((".csv", ".tsv", ".txt"), read_csv_file),
+}

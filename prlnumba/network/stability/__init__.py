@@ -1,0 +1,1 @@
+"""What an operating point means for stability: its indices, and which points matter."""

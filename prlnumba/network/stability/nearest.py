@@ -1,0 +1,37 @@
+"""Which equilibria matter for a stability study: those of index 1, nearest first."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prlnumba.network.model import Network
+from prlnumba.network.stability import indices as stability
+from prlnumba.support.checks import Complexes
+from prlnumba.support.progress import progress_bar
+
+INDICES = {"swing": stability.instability_index, "voltage": stability.voltage_instability_index}
+# The indices cost an eigenvalue problem for each point, so they are worked out as needed.
+_AT_ONCE = 64
+
+
+def normal_point(network: Network, voltages: Complexes) -> int:
+    """The first stable one among the points of highest voltage, or else the very first."""
+    unstable = [index(network, voltages[:_AT_ONCE]) != 0 for index in INDICES.values()]
+    return int(np.argmin(np.any(unstable, axis=0)))
+
+
+def index_one(
+    network: Network, voltages: Complexes, kind: str, limit: int, progress: bool
+) -> NDArray:
+    """Up to `limit` rows, by the Euclidean distance of their voltages from the normal point's."""
+    if not len(voltages):
+        return np.empty(0, np.int64)
+    distances = np.linalg.norm(voltages - voltages[normal_point(network, voltages)], axis=1)
+    order, rows = np.argsort(distances.round(9), kind="stable"), []
+    with progress_bar("indices", len(order), unit="point", show=progress) as bar:
+        for first in range(0, len(order), _AT_ONCE):
+            part = order[first : first + _AT_ONCE]
+            rows += part[INDICES[kind](network, voltages[part]) == 1].tolist()
+            bar.update(len(part))
+            if len(rows) >= limit:
+                break
+    return np.array(rows[:limit], np.int64)

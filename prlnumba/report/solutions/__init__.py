@@ -1,0 +1,1 @@
+"""The solutions of one system or grid as text, CSV and a page."""

@@ -1,0 +1,67 @@
+"""The report of a search for records."""
+
+from collections.abc import Mapping, Sequence
+from statistics import median_low
+from typing import Any
+
+from prlnumba.report.blocks import Block, Table, Text
+from prlnumba.report.formats import NONE
+from prlnumba.report.studies.evaluation import traced_warning
+
+
+def records_blocks(rows: Sequence[Mapping[str, Any]], interrupted: bool) -> list[Block]:
+    blocks: list[Block] = []
+    if interrupted:
+        text = "The search that was under way kept its best so far, and no other was started."
+        blocks.append(Text(text, "This run was interrupted.", "warning"))
+    for row in rows:
+        if row["n_proved"] < row["n_real"]:
+            text = (
+                f"Only {row['n_proved']:,} of the {row['n_real']:,} solutions in {row['file']} are "
+                "proved, so the file does not verify. Try another seed."
+            )
+            blocks.append(Text(text, tone="warning"))
+    if traced := ", ".join(row["file"] for row in rows if row["method"] == "tracing"):
+        blocks.append(traced_warning(f"The count of {traced} is"))
+    if not rows:
+        return blocks
+    table = Table(
+        "Most real solutions found",
+        ["Case", "Injections", "Proved", "Complex bound", "Negative lines", "At step", "File"],
+        [
+            [
+                row["name"],
+                row["injections"] or NONE,
+                ("" if row["exact"] else "≥ ") + f"{row['n_proved']:,}",
+                f"{row['bound']:,}",
+                NONE if row["negative_susceptances"] is None else str(row["negative_susceptances"]),
+                f"{row['gains']['step'][-1]:,} of {row['steps']:,}",
+                row["file"],
+            ]
+            for row in rows
+        ],
+        "A network is lossless with unit voltages on its case's graph, and its count is of "
+        "operating points. A dense system's count includes both x and −x. Each count is proved for "
+        "the stored parameters, which `prlnumba verify FILE` does again; below the bound, other "
+        "parameters may have more.",
+        headline=True,
+    )
+    return [*blocks, table]
+
+
+def restarts_blocks(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
+    """For the best of each case over several runs."""
+    cells = []
+    for row in rows:
+        counts = sorted(each["n_proved"] for each in row["restarts"])
+        reached = f"{counts.count(row['n_proved']):,} of {len(counts):,}"
+        spread = [f"{count:,}" for count in (median_low(counts), counts[0])]
+        cells.append([row["name"], row["injections"] or NONE, row["run"], reached, *spread])
+    table = Table(
+        "How the restarts fared",
+        ["Case", "Injections", "Best run", "Reached it", "Median", "Least"],
+        cells,
+        "A record that few restarts reach may well be beaten by more of them.",
+        headline=True,
+    )
+    return [*records_blocks(rows, interrupted=False), table]

@@ -1,0 +1,1 @@
+"""The agents, how they are trained, and their files."""

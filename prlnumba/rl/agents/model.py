@@ -1,0 +1,141 @@
+"""A trained actor, and its file, which holds weights and never code."""
+
+import io
+import zipfile
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+from torch import nn
+
+from prlnumba.reward.kac_rice import MAX_SAMPLES
+from prlnumba.rl.agents.threads import one_torch_thread
+from prlnumba.search.gradient.ascent import OBSERVATIONS, Dials
+from prlnumba.support.checks import check_choice, check_integer, check_reals
+from prlnumba.support.storage import (
+    MAX_FILE_BYTES,
+    PathLike,
+    atomic_writer,
+    check_stamp,
+    read_bytes,
+    stamp,
+)
+
+FORMAT_VERSION = 1
+# What a guided model sees if its file does not say.
+_FIRST_OBSERVATIONS = ["progress"]
+
+
+class DenseActor:
+    """Maps an observation to an action: dense layers with ReLU between them and tanh last."""
+
+    def __init__(self, weights: list[torch.Tensor], biases: list[torch.Tensor]) -> None:
+        self.weights, self.biases = weights, biases
+
+    @classmethod
+    def of(cls, network: nn.Module) -> "DenseActor":
+        layers = [layer for layer in network.modules() if isinstance(layer, nn.Linear)]
+        return cls([x.weight.detach() for x in layers], [x.bias.detach() for x in layers])
+
+    def __call__(self, observation: ArrayLike) -> NDArray[np.float32]:
+        inputs = check_reals("observation", observation).ravel()
+        if inputs.size != (size := self.weights[0].shape[1]):
+            advice = "; use it through ascend(start, policy=...)" * isinstance(self, GuidedActor)
+            raise ValueError(
+                f"this policy takes {size} number{'s' * (size > 1)}, but was given "
+                f"{inputs.size}{advice}"
+            )
+        values = torch.tensor(inputs[None], dtype=torch.float32)
+        with one_torch_thread(), torch.no_grad():
+            for weight, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
+                values = nn.functional.linear(values, weight, bias).relu()
+            return nn.functional.linear(values, self.weights[-1], self.biases[-1]).tanh().numpy()[0]
+
+    def save(self, path: PathLike) -> None:
+        fields = self._kind() | {"weights": self.weights, "biases": self.biases}
+        # Through memory, as torch would turn a full disk into an obscure RuntimeError.
+        torch.save(stamp("model", FORMAT_VERSION) | fields, buffer := io.BytesIO())
+        with atomic_writer(path) as file:
+            file.write(buffer.getbuffer())
+
+    def _kind(self) -> dict[str, object]:
+        return {"agent": "td3"}
+
+
+class GuidedActor(DenseActor):
+    """Sets the dials of `ascend`. `samples` is None if it steers by roots, not by the estimate."""
+
+    def __init__(
+        self,
+        weights: list[torch.Tensor],
+        biases: list[torch.Tensor],
+        samples: int | None,
+        observations: Sequence[str] = OBSERVATIONS,
+    ) -> None:
+        super().__init__(weights, biases)
+        self.samples, self.observations = samples, list(observations)
+
+    def _kind(self) -> dict[str, object]:
+        return {"agent": "guided", "samples": self.samples, "observations": self.observations}
+
+
+def load_policy(path: PathLike) -> DenseActor:
+    """The policy in a run's model.pt, as a function from an observation to an action."""
+    fields = _read_weights(path)
+    check_stamp(path, fields, "model", FORMAT_VERSION)
+    agent = check_choice(f"{path}: 'agent'", fields.get("agent"), ("td3", "guided"))
+    weights, biases = fields.get("weights"), fields.get("biases")
+    if not (isinstance(weights, list) and isinstance(biases, list) and _fit(weights, biases)):
+        raise ValueError(f"{path}: 'weights' and 'biases' do not form a network of finite numbers")
+    if agent == "td3":
+        return DenseActor(weights, biases)
+    names = fields.get("observations", _FIRST_OBSERVATIONS)
+    if not isinstance(names, list):
+        raise ValueError(f"{path}: 'observations' must be a list of names")
+    for name in names:
+        check_choice(f"{path}: each of 'observations'", name, OBSERVATIONS)
+    if (weights[0].shape[1], len(biases[-1])) != (len(names), len(Dials._fields)):
+        raise ValueError(f"{path}: 'weights' do not have the sizes of a guided policy")
+    if (samples := fields.get("samples", "nothing")) is not None:
+        samples = check_integer(f"{path}: 'samples'", samples, 1, MAX_SAMPLES)
+    return GuidedActor(weights, biases, samples, names)
+
+
+def load_guided_policy(path: PathLike) -> GuidedActor:
+    if not isinstance(policy := load_policy(path), GuidedActor):
+        raise ValueError(f"{path}: is from agent=td3, but only a guided policy can steer an ascent")
+    return policy
+
+
+def _read_weights(path: PathLike) -> dict:
+    file = io.BytesIO(read_bytes(path))
+    try:
+        with zipfile.ZipFile(file) as archive:
+            small = sum(member.file_size for member in archive.infolist()) <= MAX_FILE_BYTES
+        file.seek(0)
+        fields = torch.load(file, map_location="cpu", weights_only=True) if small else None
+    except Exception as error:  # torch names no narrower set for a damaged file
+        raise ValueError(f"{path}: is damaged, or holds something other than weights") from error
+    if not small:
+        raise ValueError(f"{path}: unpacks past the limit of {MAX_FILE_BYTES // 2**20:,} MiB")
+    return fields if isinstance(fields, dict) else {}
+
+
+def _fit(weights: list, biases: list) -> bool:
+    return (
+        len(weights) == len(biases) > 0
+        and all(
+            isinstance(x, torch.Tensor)
+            and x.dtype == torch.float32
+            and x.layout == torch.strided
+            and x.is_contiguous()
+            and x.isfinite().all()
+            for x in weights + biases
+        )
+        and all(
+            w.ndim == 2 and b.shape == w.shape[:1] for w, b in zip(weights, biases, strict=True)
+        )
+        and all(first.shape[0] == second.shape[1] for first, second in pairwise(weights))
+    )

@@ -1,0 +1,1 @@
+"""Every complex root, by following paths, and the account of where each path ended."""

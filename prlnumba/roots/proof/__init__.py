@@ -1,0 +1,1 @@
+"""Interval proofs that roots exist, are real and are distinct."""

@@ -1,0 +1,1 @@
+"""Climbs that cross the walls where two roots collide."""

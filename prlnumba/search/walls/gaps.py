@@ -1,0 +1,223 @@
+"""Walls: the places where two roots collide, and so where the real count changes.
+
+Each near-collision of roots x and y has a signed gap (1 − cos ∠(x, y))/2. It is positive for
+two real roots and negative for a conjugate pair, and smooth in the system as it passes zero.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prlnumba.roots.solutions import Solutions
+from prlnumba.support.checks import Complexes, Floats
+from prlnumba.systems.quadrics import QuadricSystem
+
+# A pair this far from real has no useful linear model, and its gap may overflow.
+_FARTHEST_GAP = 4.0
+_COSINES_AT_ONCE = 2**22
+
+
+class LinearWalls(Protocol):
+    """Gaps, and their gradients by some array of parameters."""
+
+    @property
+    def gaps(self) -> Floats: ...
+
+    @property
+    def slopes(self) -> Floats:
+        """The Euclidean length of each gap's gradient."""
+
+    def change(self, step: Floats) -> Floats:
+        """Each gap's change under this step, to first order."""
+
+    def gradient(self, weights: Floats) -> Floats:
+        """The gradient of Σ weights·gaps."""
+
+
+@dataclass(frozen=True, eq=False)
+class Walls:
+    """Gradients by Q, or by A if there are `factors`. One wall stands for both signs of its roots.
+
+    Gap w changes by Σ_t Σ_i multipliers[w, t, i]·⟨outers[w, t], dQ_i⟩ + by_c[w]·dc.
+    """
+
+    gaps: Floats  # (walls,)
+    multipliers: Floats  # (walls, 2, n)
+    outers: Floats  # (walls, 2, n²), each a symmetric matrix
+    by_c: Floats  # (walls, n): the gradients by the right sides
+    factors: Floats | None = None
+
+    def change(self, step: Floats) -> Floats:
+        n = len(step)
+        if self.factors is not None:
+            step = 2 * self.factors.transpose(0, 2, 1) @ step
+        terms = self.outers.reshape(-1, n * n) @ step.reshape(n, -1).T
+        return np.einsum("wk,wk->w", terms.reshape(-1, 2 * n), self.multipliers.reshape(-1, 2 * n))
+
+    def gradient(self, weights: Floats) -> Floats:
+        n = self.multipliers.shape[2]
+        weighted = (self.multipliers * weights[:, None, None]).reshape(-1, n)
+        by_Q = (weighted.T @ self.outers.reshape(-1, n * n)).reshape(n, n, n)
+        return by_Q if self.factors is None else 2 * self.factors @ by_Q
+
+    @cached_property
+    def slopes(self) -> Floats:
+        n = self.multipliers.shape[2]
+        outers = self.outers.reshape(-1, 2, n, n)
+        products = (outers[:, :, None] @ outers[:, None]).reshape(-1, n * n)
+        grams = (
+            np.tile(np.eye(n), (n, 1, 1))
+            if self.factors is None
+            else 4 * self.factors.transpose(0, 2, 1) @ self.factors
+        )
+        overlaps = (products @ grams.reshape(n, -1).T).reshape(-1, 2, 2, n)
+        squares = np.einsum("wsti,wsi,wti->w", overlaps, self.multipliers, self.multipliers)
+        return np.sqrt(np.maximum(squares, np.finfo(float).tiny))
+
+    def along(self, dQ: Floats, dc: Floats) -> "DenseWalls":
+        """The gradients by k parameters, which move Q by dQ (k, n, n, n) and c by dc (k, n)."""
+        flat = dQ.reshape(len(dQ), dQ.shape[1], -1)
+        # A network's parameter moves only a few entries.
+        rows, entries = np.nonzero(flat.any(axis=0))
+        by_entry = np.einsum("wtk,wtk->wk", self.multipliers[..., rows], self.outers[..., entries])
+        return DenseWalls(self.gaps, by_entry @ flat[:, rows, entries].T + self.by_c @ dc.T)
+
+
+@dataclass(frozen=True, eq=False)
+class DenseWalls:
+    gaps: Floats  # (walls,)
+    gradients: Floats  # (walls, parameters)
+
+    @cached_property
+    def slopes(self) -> Floats:
+        return np.sqrt(np.square(self.gradients).sum(axis=1) + np.finfo(float).tiny)
+
+    def change(self, step: Floats) -> Floats:
+        return self.gradients @ step
+
+    def gradient(self, weights: Floats) -> Floats:
+        return weights @ self.gradients
+
+
+def find_walls(system: QuadricSystem, found: Solutions, *, at_infinity: bool = False) -> Walls:
+    """One wall for each conjugate pair near the real space, and one for each real root's neighbour.
+
+    Angles are measured in the metric Σ Q_i for a system with factors, so that they do not depend
+    on its axes. The metric's own change is left out of the gradients: it vanishes at the wall.
+    `at_infinity` adds the walls where a real root of an indefinite system turns imaginary.
+    """
+    n = system.n
+    metric = np.eye(n) if system.factors is None else system.Q.sum(axis=0)
+    roots = found.complex[: found.n_complex // 2]
+    is_real = ~roots.imag.any(axis=1)
+    parts = [
+        _real_walls(system, metric, roots[is_real].real),
+        _conjugate_walls(system, metric, roots[~is_real]),
+    ]
+    if at_infinity:
+        parts.append(_walls_at_infinity(system, roots))
+    gaps, multipliers, outers, by_c = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return Walls(gaps, multipliers, outers.reshape(-1, 2, n * n), by_c, system.factors)
+
+
+def _real_walls(system: QuadricSystem, metric: Floats, x: Floats) -> tuple[Floats, ...]:
+    transposed = _transposed_jacobians(system, x)
+    lengths = np.sqrt(np.einsum("pk,pk->p", x @ metric, x))[:, None]
+    units, duals = x / lengths, x @ metric / lengths
+    pairs = _neighbours(units, duals, np.linalg.slogdet(transposed)[0])
+    cosines = np.einsum("wk,wk->w", units[pairs[:, 0]], duals[pairs[:, 1]])[:, None, None]
+    by_root = (
+        (cosines * duals[pairs] - duals[pairs[:, ::-1]]) * np.sign(cosines) / (2 * lengths[pairs])
+    )
+    multipliers = -np.linalg.solve(transposed[pairs], by_root[..., None])[..., 0]
+    outers = x[pairs][..., None] * x[pairs][..., None, :]
+    return (1 - np.abs(cosines.ravel())) / 2, multipliers, outers, -multipliers.sum(axis=1)
+
+
+def _neighbours(units: Floats, duals: Floats, orientations: Floats) -> NDArray:
+    """Each root with the nearest that it could meet at a fold: one of the other orientation."""
+    count, n = units.shape
+    pairs = [np.empty((0, 2), np.int64)]
+    size = _COSINES_AT_ONCE // max(count, 1)
+    for first in range(0, count, size):
+        rows = np.arange(first, min(first + size, count))
+        cosines = units[rows] @ duals.T
+        # In odd dimensions −x has the other orientation than x.
+        nearness = (
+            (cosines if n % 2 else np.abs(cosines)) * -orientations[rows, None] * orientations
+        )
+        others = nearness.argmax(axis=1)
+        pairs.append(np.column_stack([rows, others])[nearness.max(axis=1) > 0])
+    ordered = np.sort(np.concatenate(pairs), axis=1)
+    return np.column_stack(np.divmod(np.unique(ordered @ [count, 1]), max(count, 1)))
+
+
+def _conjugate_walls(system: QuadricSystem, metric: Floats, z: Complexes) -> tuple[Floats, ...]:
+    duals = z @ metric
+    squares, lengths = np.einsum("pk,pk->p", duals, z), np.einsum("pk,pk->p", duals, z.conj()).real
+    # Conjugates have opposite signs here, whatever their phases; a root with a real direction
+    # but no real multiple has none.
+    side = ((z @ np.cos(np.arange(system.n))) * (z.conj() @ np.sin(np.arange(system.n) + 0.5))).imag
+    near = (side > 1e-12 * np.square(np.abs(z)).sum(axis=1)) & (
+        lengths < (1 + 2 * _FARTHEST_GAP) * np.abs(squares)
+    )
+    z, duals, squares, lengths = z[near], duals[near], squares[near, None], lengths[near, None]
+    cosines = lengths / np.abs(squares)
+    by_root = cosines * (duals / squares - duals.conj() / lengths)
+    return _walls_of_roots(system, z, (1 - cosines.ravel()) / 2, by_root)
+
+
+def _walls_at_infinity(system: QuadricSystem, roots: Complexes) -> tuple[Floats, ...]:
+    """The gap is 1/(x·x), for a root x that is real or imaginary."""
+    squares = np.square(roots).sum(axis=1, keepdims=True)
+    on_axis = np.abs(squares.ravel()) > (1 - 1e-12) * np.square(np.abs(roots)).sum(axis=1)
+    x, squares = roots[on_axis], squares[on_axis]
+    # In units of the nearest root, so that these gaps too are at most 1.
+    gaps = np.abs(squares).min(initial=np.inf) / squares
+    return _walls_of_roots(system, x, gaps.real.ravel(), -2 * gaps * x / squares)
+
+
+def _walls_of_roots(
+    system: QuadricSystem, z: Complexes, gaps: Floats, by_root: Complexes
+) -> tuple[NDArray, ...]:
+    """For gaps that change by Re(by_root·dz)."""
+    multipliers = -np.linalg.solve(_transposed_jacobians(system, z), by_root[..., None])[..., 0]
+    outers = z[:, :, None] * z[:, None, :]
+    return (
+        gaps,
+        np.stack([multipliers.real, -multipliers.imag], axis=1),
+        np.stack([outers.real, outers.imag], axis=1),
+        -multipliers.real,
+    )
+
+
+def _transposed_jacobians(system: QuadricSystem, roots: NDArray) -> NDArray:
+    n = system.n
+    return (roots @ (2 * system.Q.transpose(2, 1, 0).reshape(n, -1))).reshape(-1, n, n)
+
+
+def best_step(
+    walls: LinearWalls, low: Floats, high: Floats, tau: float | Floats, rounds: int = 20
+) -> Floats:
+    """A step within [low, high] that locally maximises Σ sigmoid((gaps + change) / tau).
+
+    `tau` is one width, or one for each wall. The box must hold zero. This is Frank–Wolfe's
+    method: each round moves towards the corner that the gradient points to, as far as pays.
+    """
+    shares = 0.5 ** np.arange(8)[:, None]
+    step, halves = np.zeros_like(low), walls.gaps / (2 * tau)
+    for _ in range(rounds):
+        # sigmoid(u) = (1 + tanh(u/2))/2, and tanh cannot overflow.
+        levels = np.tanh(halves)
+        rise = walls.gradient((1 - levels * levels) / tau)
+        towards = np.where(rise > 0, high, np.where(rise < 0, low, 0)) - step
+        moves = shares * (walls.change(towards) / (2 * tau))
+        totals = np.tanh(halves + moves).sum(axis=1)
+        best = totals.argmax()
+        if totals[best] <= levels.sum():
+            break
+        step, halves = step + shares[best, 0] * towards, halves + moves[best]
+    return np.clip(step, low, high)

@@ -1,0 +1,1 @@
+"""What every part needs: argument checks, files, checkpoints, progress, signals and threads."""
