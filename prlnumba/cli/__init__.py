@@ -1,0 +1,58 @@
+"""The prlnumba command: a file for each of solve, verify, ascend and export.
+
+Exit status: 0 for success, 1 if a result does not hold or a file cannot be written, 2 for bad
+input, 130 after Ctrl-C. Commands import what they need when they run, so that --help does not wait
+for Numba.
+"""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from prlnumba import __version__
+from prlnumba.cli import ascend, export, solve, verify
+from prlnumba.cli.shared import say
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            status = options.command(options)
+        sys.stdout.flush()
+    except ValueError as error:
+        say(f"error: {error}")
+        return 2
+    except BrokenPipeError:
+        # The reader left early, as `head` does; Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (OSError, MemoryError) as error:
+        say(f"error: {getattr(error, 'strerror', None) or 'out of memory'}")
+        return 1
+    except (KeyboardInterrupt, SystemError) as error:
+        from prlnumba.support.progress import is_interrupt
+
+        if not is_interrupt(error):
+            raise
+        say("interrupted before any solution was found")
+        return 130
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="prlnumba",
+        description="Every real solution of a power network or of quadratic equations.",
+    )
+    parser.add_argument("--version", action="version", version=f"prlnumba {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in (solve, verify, ascend, export):
+        command.register(commands)
+    return parser

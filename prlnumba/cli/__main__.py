@@ -1,0 +1,5 @@
+import sys
+
+from prlnumba.cli import main
+
+sys.exit(main())
