@@ -12,13 +12,13 @@ __version__ = "0.1.0"
 # Loaded on first use, so that a command pays only for what it calls.
 _HOMES = {
     "FewSamplesWarning": "reward.kac_rice",
-    "IncompleteCountError": "roots.solver",
+    "IncompleteCountError": "roots.counting",
     "Interrupted": "support.progress",
     "QuadricSystem": "systems.quadrics",
     "UnscalableError": "systems.normal_form",
     "ascend": "search.ascend",
     "certify": "roots.proof.certificate",
-    "count_real": "roots.solver",
+    "count_real": "roots.counting",
     "ellipsoid_form": "network.ellipsoids",
     "estimate_count": "reward.kac_rice",
     "expected_count": "reward.gaussian_mean",
@@ -47,9 +47,9 @@ if typing.TYPE_CHECKING:
     from prlnumba.reward.kac_rice import FewSamplesWarning as FewSamplesWarning
     from prlnumba.reward.kac_rice import estimate_count as estimate_count
     from prlnumba.reward.paper import paper_reward as paper_reward
+    from prlnumba.roots.counting import IncompleteCountError as IncompleteCountError
+    from prlnumba.roots.counting import count_real as count_real
     from prlnumba.roots.proof.certificate import certify as certify
-    from prlnumba.roots.solver import IncompleteCountError as IncompleteCountError
-    from prlnumba.roots.solver import count_real as count_real
     from prlnumba.roots.solver import solve as solve
     from prlnumba.search.ascend import ascend as ascend
     from prlnumba.search.maximum import maximize as maximize

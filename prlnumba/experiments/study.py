@@ -21,10 +21,10 @@ from prlnumba.report.blocks import Block, Text
 from prlnumba.reward.kac_rice import MIN_DELTA, FewSamplesWarning
 from prlnumba.reward.paper import MAX_SCORE_DELTA
 from prlnumba.roots.methods import AUTO_PATHS, MAX_COUNTED_N, METHODS
-from prlnumba.roots.solver import MAX_HOMOTOPY_N
 from prlnumba.support.checkpoints import State
 from prlnumba.support.checks import check_choice, check_integer, check_positive
 from prlnumba.support.progress import progress_bar
+from prlnumba.systems.quadrics import MAX_HOMOTOPY_N
 
 log = logging.getLogger(__name__)
 

@@ -1,9 +1,8 @@
-"""`solve` and `count_real`."""
+"""`solve`: the roots of a system, by the method that suits it."""
 
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from prlnumba.roots.homotopy.accounting import all_roots
 from prlnumba.roots.homotopy.conditioning import well_conditioned
@@ -11,16 +10,9 @@ from prlnumba.roots.homotopy.starts import Start, total_degree_start, turned_sta
 from prlnumba.roots.methods import DEFAULT_BUDGET, checked_limits
 from prlnumba.roots.proof.sharpening import has_tiny_entry
 from prlnumba.roots.solutions import Solutions
-from prlnumba.support.checks import as_numbers, check_reals, check_seed
-from prlnumba.support.progress import on_interrupt, progress_bar
+from prlnumba.support.checks import check_seed
 from prlnumba.support.storage import PathLike
-from prlnumba.systems.quadrics import QuadricSystem, check_system
-
-MAX_HOMOTOPY_N = 20
-
-
-class IncompleteCountError(ValueError):
-    """Some path was not accounted for, so only a lower bound is known."""
+from prlnumba.systems.quadrics import QuadricSystem, check_homotopy_size, check_system
 
 
 def solve(
@@ -45,7 +37,7 @@ def solve(
         from prlnumba.roots.tracing.tracer import trace
 
         return trace(system, seed=seed, deadline=deadline, checkpoint=checkpoint, progress=progress)
-    _check_size(n)
+    check_homotopy_size(n)
     if not system.c.any():
         return _solve_cone(system, seed, progress)
 
@@ -59,44 +51,6 @@ def solve(
         reason = "the roots differ so much in size that a path that seems infinite may end on one"
         return replace(found, complete=False, reason=reason)
     return found
-
-
-def count_real(A: ArrayLike, *, seed: int = 0, progress: bool = False) -> int | NDArray:
-    """The real count of ‖A_i x‖² = 1: an int, or an array for A of shape (..., n, n, n)."""
-    batch = as_numbers("A", A)
-    if batch.ndim < 3 or len(set(batch.shape[-3:])) != 1 or not batch.shape[-1]:
-        raise ValueError(f"A must have shape (n, n, n) or (..., n, n, n), got shape {batch.shape}")
-    _check_size(batch.shape[-1])
-    batch = check_reals("A", batch)
-    counts = np.full(batch.shape[:-3], -1, np.int64)
-    with on_interrupt(lambda: counts):
-        _fill_counts(counts, batch, seed, progress)
-    return counts if counts.ndim else int(counts)
-
-
-def _fill_counts(counts: NDArray, batch: NDArray, seed: int, progress: bool) -> None:
-    with progress_bar("count", counts.size, unit="system", show=progress and batch.ndim > 3) as bar:
-        for index in np.ndindex(counts.shape):
-            found = solve(
-                QuadricSystem.from_factors(batch[index]),
-                method="homotopy",
-                seed=seed,
-                progress=progress and not index,
-            )
-            if not found.complete:
-                raise IncompleteCountError(
-                    f"the count of A{list(index) or ''} is not complete (at least "
-                    f"{found.n_real}): {found.reason}"
-                )
-            counts[index] = found.n_real
-            bar.update()
-
-
-def _check_size(n: int) -> None:
-    if n > MAX_HOMOTOPY_N:
-        raise ValueError(
-            f"n = {n} is past the limit of {MAX_HOMOTOPY_N} for homotopy (2^(n−1) paths)"
-        )
 
 
 def _solve_cone(system: QuadricSystem, seed: int, progress: bool) -> Solutions:

@@ -15,6 +15,19 @@ MAX_N = 400
 _MOST_AXES = 64
 
 
+class LimitError(ValueError):
+    """Input is past one of the stated limits. The message gives the limit.
+
+    Examples
+    --------
+    >>> try:
+    ...     sample_factors(1000)
+    ... except LimitError as error:
+    ...     print(error)
+    n = 1,000 is past the limit of 400
+    """
+
+
 def check_integer(name: str, value: object, low: int, high: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise ValueError(f"{name} must be a whole number, got {value!r}")
@@ -22,7 +35,7 @@ def check_integer(name: str, value: object, low: int, high: int | None = None) -
     if number < low:
         raise ValueError(f"{name} must be at least {low}, got {number}")
     if high is not None and number > high:
-        raise ValueError(f"{name} = {number:,} is past the limit of {high:,}")
+        raise LimitError(f"{name} = {number:,} is past the limit of {high:,}")
     return number
 
 
@@ -33,7 +46,7 @@ def check_positive(name: str, value: object, high: float = math.inf) -> float:
     if not 0 < number < math.inf:
         raise ValueError(f"{name} must be positive and finite, got {value}")
     if number > high:
-        raise ValueError(f"{name} = {number:g} is past the limit of {high:g}")
+        raise LimitError(f"{name} = {number:g} is past the limit of {high:g}")
     return number
 
 

@@ -10,6 +10,7 @@ from prlnumba.support.checkpoints import digest
 from prlnumba.support.checks import Complexes, Floats, check_cube, check_reals
 from prlnumba.support.threads import serial_blas
 
+MAX_HOMOTOPY_N = 20
 EPSILON = 2.0**-53
 TINIEST = 2.0**-1074
 _SYMMETRY_TOLERANCE = 1e-6
@@ -115,6 +116,13 @@ def _symmetric_part(Q: Floats) -> Floats:
             f"{Q[i, k, j]:g}. For ‖A_i x‖² = c_i, give the matrices as factors A."
         )
     return _frozen(np.where(mirrored == Q, Q, Q / 2 + mirrored / 2))
+
+
+def check_homotopy_size(n: int) -> None:
+    if n > MAX_HOMOTOPY_N:
+        raise ValueError(
+            f"n = {n} is past the limit of {MAX_HOMOTOPY_N} for homotopy (2^(n−1) paths)"
+        )
 
 
 def check_system(system: object) -> QuadricSystem:
