@@ -10,7 +10,7 @@ from prlnumba import (
     solve,
 )
 from prlnumba.network import generic
-from prlnumba.network.equations import NetworkSystem
+from prlnumba.network.system import NetworkSystem
 from prlnumba.network.topology import generic_root_count
 from prlnumba.systems.export import phcpack_input
 from tests.peers import needs_phcpack, network_input, phcpack_roots, real_rows

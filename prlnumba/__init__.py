@@ -11,10 +11,18 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that a command pays only for what it calls.
 _HOMES = {
+    "Certificate": "roots.proof.certificate",
+    "Estimate": "reward.kac_rice",
     "FewSamplesWarning": "reward.kac_rice",
+    "FileFormatError": "support.storage",
     "IncompleteCountError": "roots.counting",
     "Interrupted": "support.progress",
+    "LimitError": "support.checks",
+    "Network": "network.model",
+    "NormalForm": "systems.normal_form",
+    "OperatingPoints": "network.operating",
     "QuadricSystem": "systems.quadrics",
+    "Solutions": "roots.solutions",
     "UnscalableError": "systems.normal_form",
     "ascend": "search.ascend",
     "certify": "roots.proof.certificate",
@@ -40,22 +48,30 @@ if typing.TYPE_CHECKING:
     # The same names again, as editors and type checkers do not run `__getattr__`.
     from prlnumba.network.ellipsoids import ellipsoid_form as ellipsoid_form
     from prlnumba.network.io.loading import load_network as load_network
+    from prlnumba.network.model import Network as Network
+    from prlnumba.network.operating import OperatingPoints as OperatingPoints
     from prlnumba.network.operating import operating_points as operating_points
     from prlnumba.report.export import export_report as export_report
     from prlnumba.report.page import write_report as write_report
     from prlnumba.reward.gaussian_mean import expected_count as expected_count
+    from prlnumba.reward.kac_rice import Estimate as Estimate
     from prlnumba.reward.kac_rice import FewSamplesWarning as FewSamplesWarning
     from prlnumba.reward.kac_rice import estimate_count as estimate_count
     from prlnumba.reward.paper import paper_reward as paper_reward
     from prlnumba.roots.counting import IncompleteCountError as IncompleteCountError
     from prlnumba.roots.counting import count_real as count_real
+    from prlnumba.roots.proof.certificate import Certificate as Certificate
     from prlnumba.roots.proof.certificate import certify as certify
+    from prlnumba.roots.solutions import Solutions as Solutions
     from prlnumba.roots.solver import solve as solve
     from prlnumba.search.ascend import ascend as ascend
     from prlnumba.search.maximum import maximize as maximize
+    from prlnumba.support.checks import LimitError as LimitError
     from prlnumba.support.progress import Interrupted as Interrupted
+    from prlnumba.support.storage import FileFormatError as FileFormatError
     from prlnumba.systems.files import load_system as load_system
     from prlnumba.systems.files import save_system as save_system
+    from prlnumba.systems.normal_form import NormalForm as NormalForm
     from prlnumba.systems.normal_form import UnscalableError as UnscalableError
     from prlnumba.systems.normal_form import normalize as normalize
     from prlnumba.systems.quadrics import QuadricSystem as QuadricSystem

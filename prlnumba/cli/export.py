@@ -19,8 +19,8 @@ def register(commands: Any) -> None:
 
 
 def _export(options: argparse.Namespace) -> int:
-    from prlnumba.network.equations import NetworkSystem
     from prlnumba.network.model import Network
+    from prlnumba.network.system import NetworkSystem
     from prlnumba.systems.export import EXPORTS
 
     subject = load(options)

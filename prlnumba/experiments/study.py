@@ -20,7 +20,7 @@ from prlnumba.experiments.runner.interrupts import Interruptible
 from prlnumba.report.blocks import Block, Text
 from prlnumba.reward.kac_rice import MIN_DELTA, FewSamplesWarning
 from prlnumba.reward.paper import MAX_SCORE_DELTA
-from prlnumba.roots.methods import AUTO_PATHS, MAX_COUNTED_N, METHODS
+from prlnumba.roots.methods import MAX_COUNTED_N, METHODS
 from prlnumba.support.checkpoints import State
 from prlnumba.support.checks import check_choice, check_integer, check_positive
 from prlnumba.support.progress import progress_bar
@@ -142,13 +142,6 @@ def check_method(method: str) -> int:
     """The largest n that experiment.method can count."""
     check_choice("experiment.method", method, METHODS)
     return MAX_HOMOTOPY_N if method == "homotopy" else MAX_COUNTED_N
-
-
-def method_at(n: int, method: str) -> str:
-    """What "auto" comes to, as in `solve` with no limit on time."""
-    if method != "auto":
-        return method
-    return "homotopy" if 2 ** (n - 1) <= AUTO_PATHS else "tracing"
 
 
 def check_deltas(deltas: Sequence[float]) -> None:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prlnumba.network.equations import NetworkSystem, positions, voltages_of
+from prlnumba.network.equations import positions, voltages_of
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import PQ, Network
+from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.proof.certificate import check_points
 from prlnumba.support.checks import Complexes, Floats
 

@@ -5,20 +5,13 @@ are (e, f) for each other bus in order, then the slack's e. The equations are, f
 buses, its reactive power or |V|² and then its active power; and last the slack's e².
 """
 
-import json
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network.model import PQ, SLACK, Network
-from prlnumba.network.topology import Topology, generic_root_count
+from prlnumba.network.model import PQ, SLACK
 from prlnumba.roots.projective import ProjectiveSystem, Scaling
-from prlnumba.support.checkpoints import digest
-from prlnumba.support.checks import MAX_N, Complexes, Floats
-from prlnumba.systems.quadrics import TINIEST, Balls, QuadricSystem, as_balls, high_precision
-
-MAX_SYSTEM_BUSES = MAX_N // 2
+from prlnumba.support.checks import Complexes, Floats
+from prlnumba.systems.quadrics import QuadricSystem
 
 
 def positions(kinds: NDArray) -> NDArray:
@@ -76,85 +69,3 @@ def as_projective(system: QuadricSystem, kinds: NDArray) -> ProjectiveSystem:
     sizes[loads] = sizes[loads + 1] = np.maximum(sizes[loads], sizes[loads + 1])
     rows = 1 - np.frexp(sizes[:n] * 2**0.5)[1]
     return ProjectiveSystem(system, Scaling(rows, np.zeros(n, np.int32)), pivot=n - 1)
-
-
-class NetworkSystem(QuadricSystem):
-    """A network's equations. Proofs are about its data, not its rounded admittance matrix."""
-
-    _PAIRED = True
-
-    def __init__(self, network: Network) -> None:
-        if network.n_buses > MAX_SYSTEM_BUSES:
-            raise ValueError(
-                f"{network.n_buses:,} buses are past the equations' limit of {MAX_SYSTEM_BUSES}"
-            )
-        self.network, self._set_points = network, np.nan_to_num(network.v_set)
-        Y, S, kinds = network.admittance(), network.injections(), network.kinds
-        super().__init__(
-            power_forms(kinds, Y.real, Y.imag), right_sides(kinds, S.real, S.imag, self._set_points)
-        )
-
-    @cached_property
-    def _data(self) -> tuple[Balls, Balls, Balls]:
-        kinds = self.network.kinds
-        with high_precision():
-            G, B = _parts(self.network.exact_admittance())
-            c = right_sides(
-                kinds, *_parts(self.network.exact_injections()), as_balls(self._set_points)
-            )
-        return G, B, c
-
-    def _exact(self) -> tuple[Balls, Balls]:
-        G, B, c = self._data
-        return power_forms(self.network.kinds, G, B), c
-
-    def _rounding(self) -> tuple[Floats, Floats]:
-        G, B, c = self._data
-        Y = self.network.admittance()
-        kinds = self.network.kinds
-        radii = power_forms(kinds, _distance(G, Y.real), _distance(B, Y.imag))
-        radii[positions(kinds)[kinds != PQ]] = 0
-        return np.abs(radii) + 2 * TINIEST, _distance(c, self.c)
-
-    def _guesses(self) -> Floats:
-        """A flat start, the stored voltages, and the voltages with no current to any load."""
-        network, loads = self.network, self.network.kinds == PQ
-        flat = np.where(loads, 1, self._set_points).astype(complex)
-        turns = np.exp(1j * np.radians(network.va - network.slack_angle))
-        stored = np.where(loads, network.vm, flat) * turns
-        Y, unloaded = network.admittance()[loads], flat.copy()
-        unloaded[loads] = np.linalg.lstsq(Y[:, loads], -Y[:, ~loads] @ flat[~loads])[0]
-        return unknowns_of(network.kinds, np.stack([flat, stored, unloaded]))
-
-    def _digest(self) -> str:
-        return network_digest(self.network)
-
-    def _are_all_roots(self, centres: Complexes, radii: Floats) -> bool:
-        topology = Topology.of(self.network)
-        if len(centres) != 2 * (generic_root_count(topology) or -1):
-            return False
-        places = positions(self.network.kinds)
-        slack_f = ((0, 0), (0, 1))
-        centres, radii = np.pad(centres, slack_f), np.pad(radii, slack_f)
-        e, f = centres[:, places], centres[:, places + 1]
-        margin = 1.01 * (radii[:, places] + radii[:, places + 1]) + 1e-15 * (np.abs(e) + np.abs(f))
-        nonzero = np.hstack([np.abs(e + 1j * f) > margin, np.abs(e - 1j * f) > margin])
-        patterns = np.unique(nonzero[~nonzero.all(axis=1)], axis=0)
-        return all(topology.bound_covers(*np.split(pattern, 2)) for pattern in patterns)
-
-
-def _parts(balls: Balls) -> tuple[Balls, Balls]:
-    return np.frompyfunc(lambda z: (z.real, z.imag), 1, 2)(balls)
-
-
-def _distance(balls: Balls, values: Floats) -> Floats:
-    with high_precision():
-        gaps = np.frompyfunc(lambda ball, value: float((ball - value).abs_upper()), 2, 1)(
-            balls, values
-        )
-    return gaps.astype(float) * (1 + 1e-15)
-
-
-def network_digest(network: Network) -> str:
-    """Stands for the grid in a checkpoint, whatever its file is called."""
-    return digest(json.dumps(network.to_dict() | {"name": "", "notes": []}))

@@ -6,23 +6,22 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network.equations import NetworkSystem, as_projective, voltages_of
-from prlnumba.network.generic import generic_start
+from prlnumba.network.equations import voltages_of
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import BusId, Network
 from prlnumba.network.stability import indices as stability
 from prlnumba.network.stability import nearest
-from prlnumba.network.topology import MAX_HOMOTOPY_BUSES, MAX_PATHS, Topology, generic_root_count
-from prlnumba.roots.homotopy.accounting import all_roots
+from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.methods import (
     DEFAULT_BUDGET,
     MAX_COUNTED_BUSES,
-    MAX_REPEATED_GRID_PATHS,
-    checked_limits,
+    Effort,
+    repeated_method,
 )
 from prlnumba.roots.proof.certificate import Certificate
 from prlnumba.roots.results import certificate_of
 from prlnumba.roots.solutions import Solutions
+from prlnumba.roots.solver import solve_with
 from prlnumba.support.checks import Complexes, Floats, check_choice, check_integer, check_seed
 from prlnumba.support.progress import Interrupted
 from prlnumba.support.storage import PathLike
@@ -66,7 +65,7 @@ class OperatingPoints:
 
     @property
     def n_complex(self) -> int:
-        return self.roots.n_complex // 2
+        return self.system.solutions_in(self.roots.n_complex)
 
     @property
     def complete(self) -> bool:
@@ -87,7 +86,7 @@ class OperatingPoints:
     @property
     def growth(self) -> NDArray:
         """For tracing: rows of (arcs followed, points found)."""
-        return self.roots.growth // [1, 2]
+        return self.roots.growth // [1, self.system.roots_per_solution]
 
     @property
     def not_isolated(self) -> Complexes:
@@ -155,7 +154,7 @@ class OperatingPoints:
 
     @property
     def n_proved(self) -> int:
-        return self._certificate.n_real // 2
+        return self.system.solutions_in(self._certificate.n_real)
 
     @property
     def exact(self) -> bool:
@@ -185,22 +184,10 @@ def operating_points(
 
     The other arguments are as for `solve`. "auto" is homotopy up to 200,000 complex roots.
     """
-    affordable, deadline = checked_limits(method, budget)
-    grid, seed = load_network(network), check_seed(seed)
-    if method == "auto":
-        method = "homotopy" if generic_root_count(Topology.of(grid), affordable) else "tracing"
-    topology = checked_topology(grid) if method == "homotopy" else None
-    system = NetworkSystem(grid)
+    effort, seed = Effort.of(method, budget), check_seed(seed)
+    system = NetworkSystem(load_network(network))
     try:
-        if topology is None:
-            from prlnumba.roots.tracing.tracer import trace
-
-            roots = trace(
-                system, seed=seed, deadline=deadline, checkpoint=checkpoint, progress=progress
-            )
-        else:
-            start = generic_start(topology, progress)
-            roots = all_roots(as_projective(system, grid.kinds), lambda *_: start, seed, progress)
+        roots = solve_with(system, effort, seed, checkpoint, progress)
     except Interrupted as stop:
         raise Interrupted(OperatingPoints(system, stop.partial)) from None
     return OperatingPoints(system, roots)
@@ -209,16 +196,4 @@ def operating_points(
 def repeated_grid_method(network: Network) -> str:
     """The method for a grid whose parameters a search or an agent moves."""
     check_integer(f"{network.name}: the number of buses", network.n_buses, 2, MAX_COUNTED_BUSES)
-    is_small = generic_root_count(Topology.of(network), MAX_REPEATED_GRID_PATHS)
-    return "homotopy" if is_small else "tracing"
-
-
-def checked_topology(network: Network) -> Topology:
-    topology = Topology.of(network)
-    if generic_root_count(topology) is None:
-        raise ValueError(
-            f"{network.name}: with {network.n_buses:,} buses and {len(topology.edges):,} links, "
-            f"it is past the limit for homotopy of {MAX_PATHS:,} complex roots (no grid of more "
-            f"than {MAX_HOMOTOPY_BUSES} buses is within it); tracing can give a lower bound"
-        )
-    return topology
+    return repeated_method(NetworkSystem(network))

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network.equations import NetworkSystem, positions, unknowns_of
+from prlnumba.network.equations import positions, unknowns_of
 from prlnumba.network.model import Network
 from prlnumba.network.operating import OperatingPoints, angles_of, operating_points
 from prlnumba.network.stability import indices as stability
+from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.proof.certificate import STORED_TOLERANCE, certify, certify_stored
 from prlnumba.roots.results import (
     Recount,
@@ -45,9 +46,6 @@ def network_result(
         for (vm, va, multiplicity), rest in zip(stored, derived, strict=True)
     ]
     fields = claims(points.roots, points._certificate)
-    fields |= {key: fields[key] // 2 for key in ("n_real", "n_proved", "n_complex")}
-    if "growth" in fields:
-        fields["growth"]["n_real"] = points.growth[:, 1].tolist()
     fields |= {
         "bus_ids": list(points.bus_ids),
         "solutions": solutions,
@@ -146,7 +144,9 @@ def verify_network_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
     )
     both = certify_stored(system, np.concatenate([half, -half]))
     # Each point was proved as x and as −x, which no listed point can be a second time.
-    certificate = replace(both, n_real=both.n_real // 2, n_complex=both.n_complex // 2)
+    certificate = replace(
+        both, n_real=system.solutions_in(both.n_real), n_complex=system.solutions_in(both.n_complex)
+    )
 
     def solve_again() -> Recount:
         found = operating_points(network, method="homotopy", progress=True)

@@ -2,8 +2,12 @@
 
 import math
 import time
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 from prlnumba.support.checks import check_choice, check_positive
+from prlnumba.systems.equations import Equations, dense_path_count
 
 METHODS = ("auto", "homotopy", "tracing")
 DEFAULT_BUDGET = 600.0
@@ -16,14 +20,37 @@ MAX_COUNTED_N, MAX_COUNTED_BUSES = 30, 60
 _PATHS_PER_SECOND = 2000
 
 
-def repeated_method(n: int) -> str:
-    return "homotopy" if n <= MAX_REPEATED_N else "tracing"
+class Effort(NamedTuple):
+    """What the user asked for, checked."""
+
+    method: str
+    paths: int  # the most for which "auto" is homotopy
+    deadline: float  # for tracing, on the clock of time.monotonic
+
+    @classmethod
+    def of(cls, method: object, budget: object) -> "Effort":
+        name = check_choice("method", method, METHODS)
+        seconds = math.inf if budget == math.inf else check_positive("budget", budget)
+        # A system this small takes milliseconds, whatever the budget.
+        paths = int(min(AUTO_PATHS, max(seconds * _PATHS_PER_SECOND, 1024)))
+        return cls(name, paths, time.monotonic() + seconds)
 
 
-def checked_limits(method: object, budget: object) -> tuple[int, float]:
-    """The most paths for which "auto" is homotopy, and the time at which tracing must stop."""
-    check_choice("method", method, METHODS)
-    seconds = math.inf if budget == math.inf else check_positive("budget", budget)
-    # A system this small takes milliseconds, whatever the budget.
-    paths = int(min(AUTO_PATHS, max(seconds * _PATHS_PER_SECOND, 1024)))
-    return paths, time.monotonic() + seconds
+def choose_method(path_count: Callable[[int], int | None], method: str, paths: int) -> str:
+    if method != "auto":
+        return method
+    return "homotopy" if path_count(paths) else "tracing"
+
+
+def method_at(n: int, method: str) -> str:
+    """For a dense system, with no limit on time."""
+    return choose_method(partial(dense_path_count, n), method, AUTO_PATHS)
+
+
+def repeated_method(system: Equations | int) -> str:
+    """For a system, or a dense one of this size, that a search or an agent moves."""
+    dense_paths = 2 ** (MAX_REPEATED_N - 1)
+    if isinstance(system, int):
+        return choose_method(partial(dense_path_count, system), "auto", dense_paths)
+    paths = MAX_REPEATED_GRID_PATHS if system.is_paired else dense_paths
+    return choose_method(system.path_count, "auto", paths)

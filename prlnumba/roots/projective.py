@@ -14,7 +14,8 @@ from prlnumba.kernels.paths.forms import Forms
 from prlnumba.kernels.scaling import balancing_exponents
 from prlnumba.kernels.simd.lanes import DOUBLE_DOUBLE
 from prlnumba.support.checks import Complexes, Floats
-from prlnumba.systems.quadrics import Balls, QuadricSystem, high_precision
+from prlnumba.systems.equations import Balls, Equations
+from prlnumba.systems.quadrics import high_precision
 
 _BALANCING_SWEEPS = 30
 
@@ -46,7 +47,7 @@ class Scaling:
         self.of_roots = columns - constant
 
     @classmethod
-    def balancing(cls, system: QuadricSystem) -> "Scaling":
+    def balancing(cls, system: Equations) -> "Scaling":
         rows, columns = balancing_exponents(system.Q, system.c, _BALANCING_SWEEPS)
         # Rounding about a common centre leaves an already even system as it is.
         centre = columns[:-1].mean()
@@ -57,9 +58,9 @@ class Scaling:
         """The largest entry of scaled points once unscaled, in units of the largest scale."""
         return np.ldexp(np.abs(points), self.of_roots - self.of_roots.max()).max(axis=-1)
 
-    def exact(self, system: QuadricSystem) -> tuple[Balls, Balls]:
+    def exact(self, system: Equations) -> tuple[Balls, Balls]:
         """The scaled system in balls. Call it under `high_precision`."""
-        Q, c = system._exact()
+        Q, c = system.balls()
         return Q * _powers_of_two(self.of_Q), c * _powers_of_two(self.of_c)
 
 
@@ -78,11 +79,11 @@ def times_two_to(points: Complexes, exponents: NDArray) -> Complexes:
 class ProjectiveSystem:
     def __init__(
         self,
-        system: QuadricSystem,
+        system: Equations,
         scaling: Scaling | None = None,
         pivot: int | None = None,
         to_original: Floats | None = None,
-        original: tuple[QuadricSystem, Scaling] | None = None,
+        original: tuple[Equations, Scaling] | None = None,
         doubt: str = "",
     ) -> None:
         self.doubt = doubt  # why no count of this system can be called complete, if so

@@ -45,14 +45,16 @@ def system_result(system: QuadricSystem, found: Solutions) -> dict[str, Any]:
 
 
 def claims(found: Solutions, certificate: Certificate) -> dict[str, Any]:
+    """With counts as the user has them: for a grid, in operating points."""
+    counted = found.system.solutions_in
     return (
         stamp("result", RESULT_VERSION)
         | {
-            "n_real": found.n_real,
+            "n_real": found.n_solutions,
             "complete": found.complete,
-            "n_proved": certificate.n_real,
+            "n_proved": counted(certificate.n_real),
             "exact": certificate.exact and certificate.n_real == found.n_real,
-            "n_complex": found.n_complex,
+            "n_complex": counted(found.n_complex),
             "reason": found.reason,
             "method": found.method,
             "seed": found.seed,
@@ -63,15 +65,16 @@ def claims(found: Solutions, certificate: Certificate) -> dict[str, Any]:
 
 
 def _effort(found: Solutions) -> dict[str, Any]:
-    if found.method != "tracing":
+    if not len(found.growth):
         return {}
-    arcs, counts = found.growth.T.tolist()
+    arcs, roots = found.growth.T.tolist()
+    counts = list(map(found.system.solutions_in, roots))
     return {"settled": found.settled, "growth": {"arcs": arcs, "n_real": counts}}
 
 
 def certificate_of(system: QuadricSystem, found: Solutions) -> Certificate:
-    """Tracing has proved its roots already, and claims no more than those."""
-    if found.method != "tracing":
+    """Roots that the solver has proved are not proved again."""
+    if not found.evidence.roots_are_proved:
         return certify(system, found)
     proved = np.ones(found.n_real, bool)
     return Certificate(found.n_real, False, found.n_real, proved, proved)

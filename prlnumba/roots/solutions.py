@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from prlnumba.roots.evidence import Basis, Evidence
 from prlnumba.roots.homotopy.ends import Ends, Status
 from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.roots.proof.sharpening import sharpen
 from prlnumba.support.checks import Complexes, Floats
+from prlnumba.systems.equations import Equations
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 
@@ -28,13 +30,29 @@ class Solutions:
     complex: NDArray = field(repr=False)  # (n_complex, n): the regular roots, real ones too
     not_isolated: Complexes = field(repr=False)  # some points on curves of roots
     path_status: NDArray = field(repr=False)  # a name for each path; one path gives a pair ±x
-    complete: bool
-    reason: str
+    system: Equations
+    evidence: Evidence
     method: str
     seed: int
-    # For tracing: rows of (arcs followed, real roots found), and whether it ran out of new ones.
+    # For tracing: rows of (arcs followed, real roots found).
     growth: NDArray = field(default_factory=lambda: np.empty((0, 2), np.int64), repr=False)
-    settled: bool = False
+
+    @property
+    def complete(self) -> bool:
+        return self.evidence.no_more is not Basis.NONE
+
+    @property
+    def reason(self) -> str:
+        return self.evidence.reason
+
+    @property
+    def settled(self) -> bool:
+        return self.evidence.settled
+
+    @property
+    def n_solutions(self) -> int:
+        """`n_real` as the user counts: for a grid, in operating points."""
+        return self.system.solutions_in(self.n_real)
 
     @property
     def n_real(self) -> int:
@@ -66,7 +84,9 @@ def repeated_roots(ends: Ends) -> tuple[NDArray, NDArray]:
     return paths[firsts], counts
 
 
-def solutions_from(ends: Ends, target: ProjectiveSystem, reason: str, seed: int) -> Solutions:
+def solutions_from(
+    ends: Ends, target: ProjectiveSystem, evidence: Evidence, seed: int
+) -> Solutions:
     def roots_at(paths: NDArray) -> Complexes:
         return target.affine(ends.points[paths], ends.scales[paths])
 
@@ -92,8 +112,8 @@ def solutions_from(ends: Ends, target: ProjectiveSystem, reason: str, seed: int)
         roots,
         on_curves,
         status,
-        not reason,
-        reason,
+        target.original[0],
+        evidence,
         "homotopy",
         seed,
     )

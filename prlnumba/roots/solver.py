@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from prlnumba.roots.evidence import Evidence
 from prlnumba.roots.homotopy.accounting import all_roots
-from prlnumba.roots.homotopy.conditioning import well_conditioned
-from prlnumba.roots.homotopy.starts import Start, total_degree_start, turned_start
-from prlnumba.roots.methods import DEFAULT_BUDGET, checked_limits
+from prlnumba.roots.homotopy.routes import route_of
+from prlnumba.roots.methods import DEFAULT_BUDGET, Effort, choose_method
 from prlnumba.roots.proof.sharpening import has_tiny_entry
 from prlnumba.roots.solutions import Solutions
 from prlnumba.support.checks import check_seed
 from prlnumba.support.storage import PathLike
-from prlnumba.systems.quadrics import QuadricSystem, check_homotopy_size, check_system
+from prlnumba.systems.quadrics import QuadricSystem, check_system
 
 
 def solve(
@@ -30,26 +30,27 @@ def solve(
     stops within `budget` seconds, and resumes from the file `checkpoint`. "auto" is homotopy where
     that is affordable, which is up to n = 18.
     """
-    n = check_system(system).n
-    affordable, deadline = checked_limits(method, budget)
-    seed = check_seed(seed)
-    if method == "tracing" or (method == "auto" and 2 ** (n - 1) > affordable and system.c.any()):
+    check_system(system)
+    return solve_with(system, Effort.of(method, budget), check_seed(seed), checkpoint, progress)
+
+
+def solve_with(
+    system: QuadricSystem, effort: Effort, seed: int, checkpoint: PathLike | None, progress: bool
+) -> Solutions:
+    if not system.c.any() and effort.method != "tracing":
+        return _solve_cone(system, seed, progress)
+    if choose_method(system.path_count, effort.method, effort.paths) == "tracing":
         from prlnumba.roots.tracing.tracer import trace
 
-        return trace(system, seed=seed, deadline=deadline, checkpoint=checkpoint, progress=progress)
-    check_homotopy_size(n)
-    if not system.c.any():
-        return _solve_cone(system, seed, progress)
-
-    def start_for(attempt: int, rng: np.random.Generator) -> Start:
-        return turned_start(n, rng) if attempt else total_degree_start(n)
-
-    found = all_roots(well_conditioned(system), start_for, seed, progress)
+        return trace(
+            system, seed=seed, deadline=effort.deadline, checkpoint=checkpoint, progress=progress
+        )
+    found = all_roots(route_of(system), seed, progress)
     # Where a root has a tiny entry, another may have a huge one, and pass for infinite.
-    may_hide_one = found.complete and "infinite" in found.path_counts
+    may_hide_one = not system.is_paired and found.complete and "infinite" in found.path_counts
     if may_hide_one and has_tiny_entry(system, found.complex[: found.n_complex // 2]):
         reason = "the roots differ so much in size that a path that seems infinite may end on one"
-        return replace(found, complete=False, reason=reason)
+        return replace(found, evidence=Evidence.lower_bound(reason))
     return found
 
 
@@ -77,6 +78,6 @@ def _solve_cone(system: QuadricSystem, seed: int, progress: bool) -> Solutions:
         complex=np.zeros((0, n), complex),
         not_isolated=np.zeros((int(status == "not_isolated"), n), complex),
         path_status=np.full(len(found.path_status), status, object),
-        complete=is_isolated,
-        reason="" if is_isolated else found.reason or reason,
+        system=system,
+        evidence=found.evidence if is_isolated else Evidence.lower_bound(found.reason or reason),
     )

@@ -3,11 +3,10 @@
 import numpy as np
 
 from prlnumba.kernels.paths.tracker import Control
-from prlnumba.network.equations import NetworkSystem, as_projective
-from prlnumba.network.operating import operating_points, repeated_grid_method
-from prlnumba.network.topology import Topology
+from prlnumba.roots.evidence import Basis, Evidence
 from prlnumba.roots.homotopy.ends import Status
 from prlnumba.roots.homotopy.paths import EXTENDED_CHECK, LEVELS, Homotopy
+from prlnumba.roots.homotopy.routes import route_of
 from prlnumba.roots.homotopy.starts import Start
 from prlnumba.roots.methods import repeated_method
 from prlnumba.roots.projective import ProjectiveSystem, Scaling
@@ -51,7 +50,7 @@ class RootFollower:
     def move(self, system: QuadricSystem) -> Solutions | None:
         """All the roots, or None if moving the last ones does not find them all."""
         known = self._known
-        if known is None or _family(system) != known["family"] or not system.c[known["pivot"]]:
+        if known is None or system.kind() != known["family"] or not system.c[known["pivot"]]:
             return None
         with np.errstate(all="ignore"):
             target = ProjectiveSystem(system, Scaling(*known["scaling"]), known["pivot"])
@@ -65,24 +64,17 @@ class RootFollower:
         if (ends.status != Status.REGULAR).any():
             return None
         self._known = _known(target, ends.points)
-        return solutions_from(ends, target, "", self.seed)
+        return solutions_from(ends, target, Evidence(Basis.SIMPLE_ENDS), self.seed)
 
     def solve_afresh(self, system: QuadricSystem) -> Solutions:
         self.fresh_solves += 1
         self._known = None
-        grid = system.network if isinstance(system, NetworkSystem) else None
-        if (repeated_grid_method(grid) if grid else repeated_method(system.n)) == "tracing":
+        if (method := repeated_method(system)) == "tracing":
             return trace_with_near_real(system, self.seed)
-        found = (
-            operating_points(grid, seed=self.seed).roots if grid else solve(system, seed=self.seed)
-        )
+        found = solve(system, method=method, seed=self.seed)
         paths = len(found.path_status)
         if found.complete and found.n_complex == 2 * paths:
-            target = (
-                as_projective(system, system.network.kinds)
-                if isinstance(system, NetworkSystem)
-                else ProjectiveSystem(system)
-            )
+            target = route_of(system).plain_target()
             self._known = _known(target, target.unit_points(found.complex[:paths]))
         return found
 
@@ -90,14 +82,9 @@ class RootFollower:
 def _known(target: ProjectiveSystem, points: Complexes) -> State:
     """A solved system as plain data, which a checkpoint can hold."""
     return {
-        "family": _family(target.system),
+        "family": target.system.kind(),
         "scaling": [target.scaling.of_c, target.scaling.of_roots],
         "pivot": target.pivot,
         "matrices": target.matrices,
         "points": points,
     }
-
-
-def _family(system: QuadricSystem) -> str:
-    """What the most roots that a system can have depends on."""
-    return repr(Topology.of(system.network) if isinstance(system, NetworkSystem) else system.n)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.network.equations import network_digest
 from prlnumba.network.model import Network
 from prlnumba.network.parameters import NetworkParameters
+from prlnumba.network.system import network_digest
 from prlnumba.search.spaces import ArraySpace, NetworkSpace, Space, SystemSpace, entries_of
 from prlnumba.search.walls.climbs import CappedClimb, Climb, OpenClimb, Visit
 from prlnumba.support.checkpoints import Checkpoint, State, digest, restore, snapshot

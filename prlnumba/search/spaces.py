@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from prlnumba.network.equations import NetworkSystem
 from prlnumba.network.model import Network
 from prlnumba.network.parameters import NetworkParameters
+from prlnumba.network.system import NetworkSystem
 from prlnumba.network.topology import Topology, generic_root_count
 from prlnumba.roots.methods import AUTO_PATHS
 from prlnumba.roots.solutions import Solutions

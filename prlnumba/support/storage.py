@@ -95,7 +95,21 @@ def read_json(path: PathLike) -> Any:
         raise ValueError(f"{path}: {error}") from error
 
 
-class NewerFormatError(ValueError):
+class FileFormatError(ValueError):
+    """A file is damaged, or is not what it was given as. The message names the file and the cause.
+
+    Examples
+    --------
+    >>> _ = open("cut.json", "w").write('{"Q": [[[1')
+    >>> try:
+    ...     load_system("cut.json")
+    ... except FileFormatError as error:
+    ...     print(error)
+    cut.json, line 1: not valid JSON: Expecting ',' delimiter
+    """
+
+
+class NewerFormatError(FileFormatError):
     """The file is not damaged, so it must not be replaced as if it were."""
 
 

@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from prlnumba.support.checkpoints import digest
-from prlnumba.support.checks import Complexes, Floats, check_cube, check_reals
+from prlnumba.support.checks import Floats, check_cube, check_reals
 from prlnumba.support.threads import serial_blas
+from prlnumba.systems.equations import Balls, Equations
 
 MAX_HOMOTOPY_N = 20
 EPSILON = 2.0**-53
 TINIEST = 2.0**-1074
 _SYMMETRY_TOLERANCE = 1e-6
-
-Balls = NDArray[np.object_]
 
 
 def high_precision() -> AbstractContextManager[object]:
@@ -28,15 +27,12 @@ def as_balls(values: NDArray) -> Balls:
     return np.array([kind(v) for v in values.ravel().tolist()], object).reshape(values.shape)
 
 
-class QuadricSystem:
+class QuadricSystem(Equations):
     """n equations xᵀQ_i x = c_i in n unknowns, each Q_i symmetric and of any sign.
 
     `Q` and `c` are read-only copies. Proofs are about the numbers as they were given, not about
     their rounded products.
     """
-
-    # Whether Q is sparse, with 2 × 2 blocks on the Jacobian's diagonal that can serve as pivots.
-    _PAIRED = False
 
     def __init__(self, Q: ArrayLike, c: ArrayLike | None = None) -> None:
         given = _frozen(check_cube("Q", Q))
@@ -63,8 +59,7 @@ class QuadricSystem:
     def __repr__(self) -> str:
         return f"QuadricSystem(n={self.n})"
 
-    def _exact(self) -> tuple[Balls, Balls]:
-        """Tight balls round the true Q and c. Call it under `high_precision`."""
+    def balls(self) -> tuple[Balls, Balls]:
         if self.factors is None:
             given = as_balls(self._given)
             return (given + given.transpose(0, 2, 1)) / 2, as_balls(self.c)
@@ -72,8 +67,7 @@ class QuadricSystem:
         Q = np.array([(factor.transpose() * factor).tolist() for factor in matrices], object)
         return Q, as_balls(self.c)
 
-    def _rounding(self) -> tuple[Floats, Floats]:
-        """Bounds on the distance from each entry of `Q` and `c` to its true value."""
+    def rounding(self) -> tuple[Floats, Floats]:
         if self.factors is None:
             was_symmetric = self._given == self._given.transpose(0, 2, 1)
             radius = np.where(was_symmetric, 0, 2 * EPSILON * np.abs(self.Q) + 2 * TINIEST)
@@ -82,19 +76,10 @@ class QuadricSystem:
             radius = (self.n + 4) * (EPSILON * (sizes.transpose(0, 2, 1) @ sizes) + TINIEST)
         return radius, np.zeros(self.n)
 
-    def _guesses(self) -> Floats:
-        """Rows that may be near a root."""
-        return np.empty((0, self.n))
-
-    def _digest(self) -> str:
-        """Stands for the system in a checkpoint."""
+    def digest(self) -> str:
         return digest(
             self._given if self.factors is None else self.factors, self.c, self.factors is None
         )
-
-    def _are_all_roots(self, centres: Complexes, radii: Floats) -> bool:
-        """Whether distinct regular roots, known to within `radii`, leave room for no other."""
-        return len(centres) == 2**self.n
 
 
 def _frozen(array: Floats) -> Floats:

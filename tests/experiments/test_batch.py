@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from prlnumba import QuadricSystem, count_real, expected_count, sample_factors, solve
+from prlnumba.roots.evidence import Evidence
 
 A = sample_factors(3, count=7, seed=2)
 
@@ -34,8 +37,8 @@ def test_a_stack_of_factors_is_counted_in_its_order(outcome, tmp_path):
 def test_forms_keep_their_right_sides_and_a_lower_bound_is_marked(outcome, tmp_path, monkeypatch):
     def unsure_of_the_first(system, **options):
         found = solve(system, **options)
-        vars(found)["complete"] = not np.array_equal(system.Q, Q[0])
-        return found
+        unsure = replace(found, evidence=Evidence.lower_bound("planted"))
+        return unsure if np.array_equal(system.Q, Q[0]) else found
 
     monkeypatch.setattr("prlnumba.experiments.studies.batch.solve", unsure_of_the_first)
     Q, c = A + A.swapaxes(2, 3), np.random.default_rng(0).normal(size=(7, 3))

@@ -7,12 +7,13 @@ import pytest
 from scipy import stats
 
 from prlnumba import count_real, estimate_count, normalize, paper_reward, sample_factors, solve
-from prlnumba.experiments import study
 from prlnumba.experiments.studies import estimate_accuracy, estimate_time, gaussian_mean
 from prlnumba.experiments.studies.delta_study import spearman
 from prlnumba.experiments.study import next_seed, stream
 from prlnumba.report.blocks import Table
 from prlnumba.report.studies.estimate_time import extrapolated
+from prlnumba.roots import methods
+from prlnumba.roots.evidence import Evidence
 
 TINY = {
     "gaussian_mean": "experiment.sizes=[1,3] experiment.systems=4",
@@ -95,7 +96,7 @@ def test_the_solvers_mean_is_the_formulas(outcome):
 def test_a_solver_that_loses_roots_is_reported(outcome, monkeypatch):
     def lossy(system, **options):
         found = solve(system)
-        return replace(found, real=found.real[2:], complete=False)
+        return replace(found, real=found.real[2:], evidence=Evidence.lower_bound("planted"))
 
     monkeypatch.setattr(gaussian_mean, "solve", lossy)
     warning, verdict = outcome("gaussian_mean", sizes=[3], systems=40).blocks[:2]
@@ -104,8 +105,8 @@ def test_a_solver_that_loses_roots_is_reported(outcome, monkeypatch):
 
 
 def test_sizes_beyond_homotopy_are_traced_and_marked(outcome, monkeypatch):
-    assert [study.method_at(n, "auto") for n in (18, 19)] == ["homotopy", "tracing"]
-    monkeypatch.setattr(study, "AUTO_PATHS", 4)
+    assert [methods.method_at(n, "auto") for n in (18, 19)] == ["homotopy", "tracing"]
+    monkeypatch.setattr(methods, "AUTO_PATHS", 4)
     found = outcome("gaussian_mean", sizes=[3, 4], systems=3)
     assert found.blocks[0].lead == "At n = 4, the solver's mean is a lower bound."
     assert [row[2].startswith("≥") for row in found.blocks[-1].rows] == [False, True]

@@ -9,7 +9,7 @@ from prlnumba.kernels.curves import arcs
 from prlnumba.kernels.curves.blocks import run_plan
 from prlnumba.kernels.runtime.compiling import serial
 from prlnumba.kernels.simd.memory import allocate, new_pool, release
-from prlnumba.network.equations import NetworkSystem
+from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.elimination import elimination_plan
 from prlnumba.roots.proof.boxes import Prover, decide
 from prlnumba.roots.tracing.frames import unit_rows

@@ -18,7 +18,8 @@ from prlnumba import (
     paper_reward,
 )
 from prlnumba.network import generic
-from prlnumba.network.equations import NetworkSystem, unknowns_of
+from prlnumba.network.equations import unknowns_of
+from prlnumba.network.system import NetworkSystem
 from prlnumba.network.topology import Topology
 from tests.network.grids import pypower_mismatch, pypower_solution, random_grid
 from tests.peers import needs_phcpack, network_input, phcpack_roots, real_rows

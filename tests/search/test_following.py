@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from prlnumba import QuadricSystem, load_network, operating_points, sample_factors, solve
-from prlnumba.network.equations import NetworkSystem
+from prlnumba.network.system import NetworkSystem
 from prlnumba.search.following import RootFollower
 
 

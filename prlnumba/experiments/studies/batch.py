@@ -16,8 +16,9 @@ from prlnumba.experiments.outcome import Outcome
 from prlnumba.experiments.runner.folders import stage_checkpoint
 from prlnumba.experiments.runner.interrupts import Interruptible
 from prlnumba.experiments.studies.gaussian_mean import DISTRIBUTIONS
-from prlnumba.experiments.study import check_method, method_at, note_unused_overrides, stream
+from prlnumba.experiments.study import check_method, note_unused_overrides, stream
 from prlnumba.report.studies.batch import batch_blocks
+from prlnumba.roots.methods import method_at
 from prlnumba.roots.solver import solve
 from prlnumba.support.checkpoints import Checkpoint, State, digest
 from prlnumba.support.checks import check_choice, check_integer

@@ -23,9 +23,10 @@ from prlnumba.experiments.study import (
 from prlnumba.report.studies.delta_study import delta_study_blocks
 from prlnumba.reward.kac_rice import FEW_SAMPLES, MAX_SAMPLES, estimate_count
 from prlnumba.reward.paper import MAX_POINTS, MAX_TUPLES, paper_reward
+from prlnumba.roots.solver import solve
 from prlnumba.support.checks import check_integer
 from prlnumba.systems.normal_form import normalize
-from prlnumba.systems.quadrics import MAX_HOMOTOPY_N, QuadricSystem, solve
+from prlnumba.systems.quadrics import MAX_HOMOTOPY_N, QuadricSystem
 from prlnumba.systems.sampling import sample_factors
 
 

@@ -22,10 +22,11 @@ from prlnumba.experiments.study import (
 )
 from prlnumba.report.studies.estimate_accuracy import estimate_accuracy_blocks
 from prlnumba.reward.kac_rice import FEW_SAMPLES, MAX_SAMPLES, estimate_count
+from prlnumba.roots.solver import solve
 from prlnumba.support.checks import Floats, check_integer
 from prlnumba.support.progress import progress_bar
 from prlnumba.systems.normal_form import normalize
-from prlnumba.systems.quadrics import MAX_HOMOTOPY_N, QuadricSystem, solve
+from prlnumba.systems.quadrics import MAX_HOMOTOPY_N, QuadricSystem
 from prlnumba.systems.sampling import sample_factors
 
 MOST_GROWTH = 20  # of the number of copies, past experiment.copies

@@ -20,8 +20,9 @@ from prlnumba.experiments.study import (
 )
 from prlnumba.report.studies.estimate_time import estimate_time_blocks, timing_key
 from prlnumba.reward.kac_rice import MAX_ESTIMATE_N, estimate_count
+from prlnumba.roots.solver import solve
 from prlnumba.support.checks import Floats, check_integer, check_positive
-from prlnumba.systems.quadrics import MAX_HOMOTOPY_N, QuadricSystem, solve
+from prlnumba.systems.quadrics import MAX_HOMOTOPY_N, QuadricSystem
 from prlnumba.systems.sampling import sample_factors
 
 # Above this size a solve is slow, and its time varies little, so one system is enough.

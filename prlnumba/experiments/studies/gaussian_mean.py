@@ -16,11 +16,11 @@ from prlnumba.experiments.study import (
     check_method,
     check_sizes,
     incomplete_blocks,
-    method_at,
     stream,
 )
 from prlnumba.report.studies.gaussian_mean import gaussian_mean_blocks
 from prlnumba.reward.gaussian_mean import expected_count
+from prlnumba.roots.methods import method_at
 from prlnumba.roots.solver import solve
 from prlnumba.support.checks import check_integer
 from prlnumba.systems.quadrics import QuadricSystem

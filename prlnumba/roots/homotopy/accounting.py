@@ -1,12 +1,11 @@
 """Decides when the paths followed so far account for every root."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from prlnumba.roots.evidence import Basis, Evidence
 from prlnumba.roots.homotopy.ends import Ends, Status, cluster_labels
 from prlnumba.roots.homotopy.paths import Homotopy
-from prlnumba.roots.homotopy.starts import Start
+from prlnumba.roots.homotopy.routes import Route
 from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.roots.solutions import Solutions, solutions_from
 from prlnumba.support.progress import on_interrupt, progress_bar
@@ -14,42 +13,37 @@ from prlnumba.support.progress import on_interrupt, progress_bar
 _ATTEMPTS = 4
 
 
-def all_roots(
-    target: ProjectiveSystem,
-    start_for: Callable[[int, np.random.Generator], Start],
-    seed: int,
-    progress: bool,
-) -> Solutions:
-    """Follows the paths from `start_for(attempt, rng)`, which has the most roots its kind can.
+def all_roots(route: Route, seed: int, progress: bool) -> Solutions:
+    """Follows the paths of one homotopy after another.
 
     Distinct regular ends on all paths settle the matter. A singular end could hide a jump or a
     curve, so then two homotopies with different γ must find the same isolated roots.
     """
-    rng = np.random.default_rng(seed)
+    target, rng = route.target(), np.random.default_rng(seed)
     attempts: list[Ends] = []
 
     def so_far() -> Solutions:
         best = _best([*attempts, homotopy.settle()], target)
-        return solutions_from(best, target, "interrupted", seed)
+        return solutions_from(best, target, Evidence.lower_bound("interrupted"), seed)
 
     with progress_bar("paths", None, unit="path", show=progress) as bar:
         for attempt in range(_ATTEMPTS):
-            homotopy = Homotopy(start_for(attempt, rng), target, rng)
+            homotopy = Homotopy(route.start(attempt, rng, progress), target, rng)
             with on_interrupt(so_far):
                 ends = homotopy.follow(bar)
             if target.doubt:
                 _keep_recurring(ends, [ends])
-                return solutions_from(ends, target, target.doubt, seed)
+                return solutions_from(ends, target, Evidence.lower_bound(target.doubt), seed)
             if _is_accounted_for(ends) and (ends.is_simple.all() or _is_confirmed(ends, attempts)):
-                return solutions_from(ends, target, "", seed)
+                return solutions_from(ends, target, Evidence(Basis.AGREEMENT), seed)
             if attempts and (pooled := _pooled([*attempts, ends])) is not None:
-                return solutions_from(pooled, target, "", seed)
+                return solutions_from(pooled, target, Evidence(Basis.SIMPLE_ENDS), seed)
             attempts.append(ends)
             if sum(len(each.paths(Status.NOT_ISOLATED)) > 0 for each in attempts) >= 2:
                 break
     best = _best(attempts, target)
     _keep_recurring(best, attempts)
-    return solutions_from(best, target, _reason(best), seed)
+    return solutions_from(best, target, Evidence.lower_bound(_reason(best)), seed)
 
 
 def _is_accounted_for(ends: Ends) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 from prlnumba.roots.projective import ProjectiveSystem, Scaling
 from prlnumba.support.checks import Floats
 from prlnumba.support.threads import serial_blas
-from prlnumba.systems.quadrics import Balls, QuadricSystem, high_precision
+from prlnumba.systems.equations import Balls, Equations
+from prlnumba.systems.quadrics import QuadricSystem, high_precision
 
 _ILL_CONDITIONED = 1e-3
 # Below this the dependence is exact or due to rounding, and magnifying it would invent roots.
@@ -20,7 +21,7 @@ _DEPENDENT = 1e-14
 class _Turned(QuadricSystem):
     """Equations `mix`·F(`axes`·y) of a scaled system F."""
 
-    def __init__(self, system: QuadricSystem, scaling: Scaling, mix: Floats, axes: Floats) -> None:
+    def __init__(self, system: Equations, scaling: Scaling, mix: Floats, axes: Floats) -> None:
         n = system.n
         with high_precision():
             Q, c = scaling.exact(system)
@@ -31,11 +32,11 @@ class _Turned(QuadricSystem):
         self._balls = Q, c
         super().__init__(Q.astype(float), c.astype(float))
 
-    def _exact(self) -> tuple[Balls, Balls]:
+    def balls(self) -> tuple[Balls, Balls]:
         return self._balls
 
 
-def well_conditioned(system: QuadricSystem) -> ProjectiveSystem:
+def well_conditioned(system: Equations) -> ProjectiveSystem:
     n, scaling = system.n, Scaling.balancing(system)
     Q, c = np.ldexp(system.Q, scaling.of_Q), np.ldexp(system.c, scaling.of_c)
     by_equation, by_unknown = np.column_stack([Q.reshape(n, -1), c]), Q.reshape(-1, n).T
@@ -55,7 +56,7 @@ def well_conditioned(system: QuadricSystem) -> ProjectiveSystem:
     return ProjectiveSystem(turned, to_original=to_original, original=(system, scaling))
 
 
-def _has_null_vector(system: QuadricSystem, scaling: Scaling) -> bool:
+def _has_null_vector(system: Equations, scaling: Scaling) -> bool:
     with high_precision():
         rows = flint.arb_mat(scaling.exact(system)[0].reshape(-1, system.n).tolist())
         return (rows.transpose() * rows).det().contains(0)

@@ -12,7 +12,8 @@ from prlnumba.kernels.proof.krawczyk import DUST, OUTWARD, krawczyk_bounds, roun
 from prlnumba.roots.homotopy.ends import probes
 from prlnumba.roots.projective import Scaling, kernel_forms
 from prlnumba.support.checks import Complexes, Floats
-from prlnumba.systems.quadrics import EPSILON, Balls, QuadricSystem, high_precision
+from prlnumba.systems.equations import Balls, Equations
+from prlnumba.systems.quadrics import EPSILON, high_precision
 
 # Past this, the n³ balls of a system would take gigabytes.
 MAX_PRECISE_N = 80
@@ -49,10 +50,10 @@ def decide(bounds: Floats, imaginary: Floats) -> tuple[Floats, NDArray]:
 
 
 class Prover:
-    def __init__(self, system: QuadricSystem) -> None:
+    def __init__(self, system: Equations) -> None:
         self.system, self.scaling = system, Scaling.balancing(system)
         # Scaling by powers of two is exact, but for an underflow, which DUST covers.
-        Q_radius, c_radius = system._rounding()
+        Q_radius, c_radius = system.rounding()
         self.Q, Q_radius = (np.ldexp(each, self.scaling.of_Q) for each in (system.Q, Q_radius))
         self.c, c_radius = (np.ldexp(each, self.scaling.of_c) for each in (system.c, c_radius))
         factor = rounding_factor.py_func(system.n)
@@ -83,7 +84,7 @@ class Prover:
             return np.flatnonzero(~is_near)
 
         with np.errstate(all="ignore"):
-            is_sparse = self.system._PAIRED and n >= _SPARSE_N
+            is_sparse = self.system.is_paired and n >= _SPARSE_N
             if is_sparse:
                 real = np.flatnonzero(~points.imag.any(axis=1))
                 for part in _slices(real, _SLICE_WORK // n**2):

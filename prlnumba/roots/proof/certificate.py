@@ -44,12 +44,12 @@ def certify(
     n = check_system(system).n
     tolerance = check_positive("tolerance", tolerance, 1e-2)
     if isinstance(points, Solutions):
-        search = search and points.method == "tracing"
+        search = search and not points.evidence.lists_nonreal
         points = points.complex
     prover = Prover(system)
     found = _from_boxes(prover, boxes_at(prover, check_points(points, n), tolerance))
     if search and not found.exact and n <= MAX_SEARCH_N:
-        everything = certify(system, solve(system))
+        everything = certify(system, solve(system, method="homotopy"))
         return replace(found, exact=everything.exact and everything.n_real == found.n_real)
     return found
 
@@ -74,7 +74,7 @@ def _from_boxes(prover: Prover, boxes: Boxes) -> Certificate:
     n_real, n_complex = int((proved & boxes.is_real).sum()), int(proved.sum())
     to_original = prover.scaling.of_roots
     radii = np.ldexp(boxes.radii[proved, None], to_original)
-    exact = prover.system._are_all_roots(times_two_to(boxes.centres[proved], to_original), radii)
+    exact = prover.system.are_all_roots(times_two_to(boxes.centres[proved], to_original), radii)
     return Certificate(n_real, exact, n_complex, proved, proved & boxes.is_real)
 
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from prlnumba.roots.projective import Scaling, times_two_to
 from prlnumba.roots.proof.boxes import MAX_PRECISE_N, Prover
 from prlnumba.support.checks import Complexes
-from prlnumba.systems.quadrics import QuadricSystem, high_precision
+from prlnumba.systems.equations import Equations
+from prlnumba.systems.quadrics import high_precision
 
 _HARMLESS_GAIN = 256
 # Newton's method may move a root by this share of its balanced size, and so to no other root.
@@ -19,7 +20,7 @@ _REACH = 1e-8
 _TINY, _NEWTON_NOISE, _ROUNDING = 1e-8, 1e-36, 1e-12
 
 
-def sharpen(system: QuadricSystem, scaling: Scaling, roots: NDArray) -> None:
+def sharpen(system: Equations, scaling: Scaling, roots: NDArray) -> None:
     """Makes regular roots accurate in the system's own units, in place."""
     exponents = scaling.of_roots
     if np.ptp(exponents) <= np.log2(_HARMLESS_GAIN) or system.n > MAX_PRECISE_N:
@@ -35,7 +36,7 @@ def sharpen(system: QuadricSystem, scaling: Scaling, roots: NDArray) -> None:
             roots[index] = root if np.iscomplexobj(roots) else root.real
 
 
-def has_tiny_entry(system: QuadricSystem, roots: Complexes) -> bool:
+def has_tiny_entry(system: Equations, roots: Complexes) -> bool:
     """Whether a regular root, once balanced, has a tiny entry that is not just rounding."""
     prover = Prover(system)
     points = times_two_to(roots, -prover.scaling.of_roots)

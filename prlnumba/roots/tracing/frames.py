@@ -10,7 +10,7 @@ from prlnumba.kernels.curves.blocks import Plan
 from prlnumba.roots.elimination import elimination_plan
 from prlnumba.roots.projective import Scaling
 from prlnumba.support.checks import Floats
-from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.equations import Equations
 
 MAX_DENSE_N = 100
 # An axis shorter than this is one that the forms do not depend on.
@@ -30,8 +30,8 @@ class Solver(NamedTuple):
 class Frame:
     """Points are unit rows y, where `axes`·y points along the balanced system's unknowns."""
 
-    def __init__(self, system: QuadricSystem, scaling: Scaling) -> None:
-        self.n, self.is_sparse = system.n, system._PAIRED
+    def __init__(self, system: Equations, scaling: Scaling) -> None:
+        self.n, self.is_sparse = system.n, system.is_paired
         if self.is_sparse:
             # Voltages in per unit are already alike, and any other axes would fill the matrices.
             self.axes, Q, c = np.diag(np.ldexp(1.0, -scaling.of_roots)), system.Q, system.c
@@ -48,7 +48,7 @@ class Frame:
         self._positive = 1e-3 * np.random.default_rng(0).standard_normal(self.n)
         self._positive[-1] = 1
         self.guesses = unit_rows(
-            np.ldexp(system._guesses(), -scaling.of_roots) @ self._inverse_axes.T
+            np.ldexp(system.guesses(), -scaling.of_roots) @ self._inverse_axes.T
         )
 
     @cached_property

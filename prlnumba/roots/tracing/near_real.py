@@ -13,13 +13,13 @@ from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.tracing.tracer import Tracing
 from prlnumba.support.checks import Complexes
 from prlnumba.support.threads import serial_blas
-from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.equations import Equations
 
 # Several curves pass each nearly real pair, so there are far more guesses than pairs.
 _GUESSES_PER_ROOT, _FEWEST_GUESSES = 6, 2000
 
 
-def trace_with_near_real(system: QuadricSystem, seed: int) -> Solutions:
+def trace_with_near_real(system: Equations, seed: int) -> Solutions:
     """`complex` also holds the conjugate pairs that are about to turn real. Those are unproved."""
     with serial_blas():
         search = Tracing(system, seed, keep_misses=True)

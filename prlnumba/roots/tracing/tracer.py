@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from prlnumba.roots.evidence import Basis, Evidence
 from prlnumba.roots.proof.boxes import Prover
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.tracing.frames import MAX_DENSE_N, Frame
@@ -18,7 +19,7 @@ from prlnumba.support.progress import Interrupted, progress_bar
 from prlnumba.support.signals import deferred_interrupt
 from prlnumba.support.storage import PathLike
 from prlnumba.support.threads import serial_blas
-from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.equations import Equations
 
 CHECKPOINT_VERSION = 1
 # Roots times unknowns. The search then holds about 2 GiB.
@@ -40,15 +41,15 @@ _REASONS = {
 }
 
 
-def check_traceable(system: QuadricSystem) -> None:
-    if system.n > MAX_DENSE_N and not system._PAIRED:
+def check_traceable(system: Equations) -> None:
+    if system.n > MAX_DENSE_N and not system.is_paired:
         raise ValueError(f"n = {system.n} is past the limit of {MAX_DENSE_N} for tracing")
     if not system.c.any():
         raise ValueError("with c = 0 no root is regular, so there is none to trace or to prove")
 
 
 def trace(
-    system: QuadricSystem,
+    system: Equations,
     *,
     seed: int,
     deadline: float,
@@ -56,7 +57,7 @@ def trace(
     progress: bool,
 ) -> Solutions:
     """Stops by `deadline`, on the clock of time.monotonic, if it has not settled by then."""
-    settings = {} if checkpoint is None else {"system": system._digest(), "seed": seed}
+    settings = {} if checkpoint is None else {"system": system.digest(), "seed": seed}
     store = Checkpoint(checkpoint, "tracing", CHECKPOINT_VERSION, settings)
     with serial_blas():
         search = Tracing(system, seed, progress=progress)
@@ -75,13 +76,12 @@ class Tracing:
     """Work goes in rounds that the system and the seed alone decide, whatever the clock says."""
 
     def __init__(
-        self, system: QuadricSystem, seed: int, *, progress: bool = False, keep_misses: bool = False
+        self, system: Equations, seed: int, *, progress: bool = False, keep_misses: bool = False
     ) -> None:
         check_traceable(system)
         prover = Prover(system)
         self._seed, self._progress, self.scaling = seed, progress, prover.scaling
-        # A network's operating point is two roots.
-        self._shown = 1 if system._PAIRED else 2
+        self._system, self._shown = system, system.solutions_in(2)
         self._frame = Frame(system, prover.scaling)
         self._roots = ProvedRoots(self._frame, prover)
         self._loops = Loops(self._frame, self._roots, keep_misses=keep_misses)
@@ -191,12 +191,17 @@ class Tracing:
             complex=real,
             not_isolated=np.concatenate([on_curves, -on_curves]).astype(complex),
             path_status=np.repeat(np.array(list(tally), object), list(tally.values())),
-            complete=False,
-            reason=reason,
+            system=self._system,
+            evidence=Evidence(
+                Basis.NONE,
+                reason,
+                roots_are_proved=True,
+                lists_nonreal=False,
+                settled=stop == "settled",
+            ),
             method="tracing",
             seed=self._seed,
             growth=growth,
-            settled=stop == "settled",
         )
 
     def near_misses(self, count: int) -> Complexes:

@@ -1,0 +1,132 @@
+"""A network as a system for the solvers and the proof."""
+
+import json
+from functools import cached_property
+
+import numpy as np
+
+from prlnumba.network.equations import (
+    as_projective,
+    positions,
+    power_forms,
+    right_sides,
+    unknowns_of,
+)
+from prlnumba.network.generic import generic_start
+from prlnumba.network.model import PQ, Network
+from prlnumba.network.topology import MAX_HOMOTOPY_BUSES, MAX_PATHS, Topology, generic_root_count
+from prlnumba.roots.homotopy.routes import Route
+from prlnumba.roots.homotopy.starts import Start
+from prlnumba.roots.projective import ProjectiveSystem
+from prlnumba.support.checkpoints import digest
+from prlnumba.support.checks import MAX_N, Complexes, Floats, LimitError
+from prlnumba.systems.equations import Balls
+from prlnumba.systems.quadrics import TINIEST, QuadricSystem, as_balls, high_precision
+
+MAX_SYSTEM_BUSES = MAX_N // 2
+
+
+class NetworkSystem(QuadricSystem, Route):
+    """A network's equations. Proofs are about its data, not its rounded admittance matrix."""
+
+    is_paired, noun, roots_per_solution = True, "operating point", 2
+
+    def __init__(self, network: Network) -> None:
+        if network.n_buses > MAX_SYSTEM_BUSES:
+            raise LimitError(
+                f"{network.n_buses:,} buses are past the equations' limit of {MAX_SYSTEM_BUSES}"
+            )
+        self.network, self._set_points = network, np.nan_to_num(network.v_set)
+        Y, S, kinds = network.admittance(), network.injections(), network.kinds
+        super().__init__(
+            power_forms(kinds, Y.real, Y.imag), right_sides(kinds, S.real, S.imag, self._set_points)
+        )
+
+    @cached_property
+    def _data(self) -> tuple[Balls, Balls, Balls]:
+        kinds = self.network.kinds
+        with high_precision():
+            G, B = _parts(self.network.exact_admittance())
+            c = right_sides(
+                kinds, *_parts(self.network.exact_injections()), as_balls(self._set_points)
+            )
+        return G, B, c
+
+    def balls(self) -> tuple[Balls, Balls]:
+        G, B, c = self._data
+        return power_forms(self.network.kinds, G, B), c
+
+    def rounding(self) -> tuple[Floats, Floats]:
+        G, B, c = self._data
+        Y = self.network.admittance()
+        kinds = self.network.kinds
+        radii = power_forms(kinds, _distance(G, Y.real), _distance(B, Y.imag))
+        radii[positions(kinds)[kinds != PQ]] = 0
+        return np.abs(radii) + 2 * TINIEST, _distance(c, self.c)
+
+    def guesses(self) -> Floats:
+        """A flat start, the stored voltages, and the voltages with no current to any load."""
+        network, loads = self.network, self.network.kinds == PQ
+        flat = np.where(loads, 1, self._set_points).astype(complex)
+        turns = np.exp(1j * np.radians(network.va - network.slack_angle))
+        stored = np.where(loads, network.vm, flat) * turns
+        Y, unloaded = network.admittance()[loads], flat.copy()
+        unloaded[loads] = np.linalg.lstsq(Y[:, loads], -Y[:, ~loads] @ flat[~loads])[0]
+        return unknowns_of(network.kinds, np.stack([flat, stored, unloaded]))
+
+    def digest(self) -> str:
+        return network_digest(self.network)
+
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology.of(self.network)
+
+    def kind(self) -> str:
+        return repr(self.topology)
+
+    def path_count(self, limit: int) -> int | None:
+        return generic_root_count(self.topology, limit)
+
+    def target(self) -> ProjectiveSystem:
+        network = self.network
+        if generic_root_count(self.topology) is None:
+            raise LimitError(
+                f"{network.name}: with {network.n_buses:,} buses and {len(self.topology.edges):,} "
+                f"links, it is past the limit for homotopy of {MAX_PATHS:,} complex roots (no grid "
+                f"of more than {MAX_HOMOTOPY_BUSES} buses is within it); tracing can give a lower "
+                "bound"
+            )
+        return as_projective(self, network.kinds)
+
+    def start(self, attempt: int, rng: np.random.Generator, progress: bool) -> Start:
+        return generic_start(self.topology, progress)
+
+    def are_all_roots(self, centres: Complexes, radii: Floats) -> bool:
+        topology = self.topology
+        if len(centres) != 2 * (generic_root_count(topology) or -1):
+            return False
+        places = positions(self.network.kinds)
+        slack_f = ((0, 0), (0, 1))
+        centres, radii = np.pad(centres, slack_f), np.pad(radii, slack_f)
+        e, f = centres[:, places], centres[:, places + 1]
+        margin = 1.01 * (radii[:, places] + radii[:, places + 1]) + 1e-15 * (np.abs(e) + np.abs(f))
+        nonzero = np.hstack([np.abs(e + 1j * f) > margin, np.abs(e - 1j * f) > margin])
+        patterns = np.unique(nonzero[~nonzero.all(axis=1)], axis=0)
+        return all(topology.bound_covers(*np.split(pattern, 2)) for pattern in patterns)
+
+
+def _parts(balls: Balls) -> tuple[Balls, Balls]:
+    return np.frompyfunc(lambda z: (z.real, z.imag), 1, 2)(balls)
+
+
+def _distance(balls: Balls, values: Floats) -> Floats:
+    with high_precision():
+        gaps = np.frompyfunc(lambda ball, value: float((ball - value).abs_upper()), 2, 1)(
+            balls, values
+        )
+    return gaps.astype(float) * (1 + 1e-15)
+
+
+def network_digest(network: Network) -> str:
+    """Stands for the grid in a checkpoint, whatever its file is called."""
+    return digest(json.dumps(network.to_dict() | {"name": "", "notes": []}))
