@@ -22,6 +22,7 @@ _HOMES = {
     "NormalForm": "systems.normal_form",
     "OperatingPoints": "network.operating",
     "QuadricSystem": "systems.quadrics",
+    "SearchResult": "search.result",
     "Solutions": "roots.solutions",
     "UnscalableError": "systems.normal_form",
     "ascend": "search.ascend",
@@ -66,6 +67,7 @@ if typing.TYPE_CHECKING:
     from prlnumba.roots.solver import solve as solve
     from prlnumba.search.ascend import ascend as ascend
     from prlnumba.search.maximum import maximize as maximize
+    from prlnumba.search.result import SearchResult as SearchResult
     from prlnumba.support.checks import LimitError as LimitError
     from prlnumba.support.progress import Interrupted as Interrupted
     from prlnumba.support.storage import FileFormatError as FileFormatError

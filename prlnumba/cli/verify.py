@@ -15,8 +15,8 @@ def register(commands: Any) -> None:
 
 
 def _verify(options: argparse.Namespace) -> int:
-    from prlnumba.network.results import verify_network_result
-    from prlnumba.roots.results import verify_system_result
+    from prlnumba.network.verification import verify_network_result
+    from prlnumba.roots.verification import verify_system_result
     from prlnumba.support.storage import check_stamp, read_json
     from prlnumba.systems.files import RESULT_VERSION
 

@@ -1,7 +1,5 @@
 """Result files for networks: the grid, its operating points, and the proof's other roots."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,21 +7,11 @@ from numpy.typing import NDArray
 
 from prlnumba.network.equations import positions, unknowns_of
 from prlnumba.network.model import Network
-from prlnumba.network.operating import OperatingPoints, angles_of, operating_points
+from prlnumba.network.operating import OperatingPoints, angles_of
 from prlnumba.network.stability import indices as stability
-from prlnumba.network.system import NetworkSystem
-from prlnumba.roots.proof.certificate import STORED_TOLERANCE, certify, certify_stored
-from prlnumba.roots.results import (
-    Recount,
-    Verdict,
-    claims,
-    judge,
-    stored_nonreal,
-    stored_rows,
-    witnesses,
-)
+from prlnumba.roots.proof.certificate import certify
+from prlnumba.roots.results import claims, witnesses
 from prlnumba.support.checks import Complexes, Floats
-from prlnumba.support.storage import PathLike
 
 # A share of the null vector this small is rounding.
 _MOVES = 1e-5
@@ -40,7 +28,7 @@ def network_result(
     listed = slice(None) if rows is None else rows
     vm, va = np.abs(points.voltages[listed]), angles_of(points.voltages[listed])
     stored = zip(vm.tolist(), va.tolist(), points.multiplicity[listed].tolist(), strict=True)
-    derived = _derived(points.network, _voltages(vm, va))
+    derived = derived_fields(points.network, polar_voltages(vm, va))
     solutions = [
         {"vm": vm, "va": va, **rest, "multiplicity": multiplicity}
         for (vm, va, multiplicity), rest in zip(stored, derived, strict=True)
@@ -83,11 +71,11 @@ def _on_curves(points: OperatingPoints) -> list[dict[str, Any]]:
     return samples
 
 
-def _voltages(vm: Floats, va: Floats) -> Complexes:
+def polar_voltages(vm: Floats, va: Floats) -> Complexes:
     return np.asarray(vm * np.exp(1j * np.radians(va)), complex)
 
 
-def _derived(network: Network, voltages: Complexes) -> list[dict[str, Any]]:
+def derived_fields(network: Network, voltages: Complexes) -> list[dict[str, Any]]:
     """What follows from each point's voltages. A file may leave any of it out."""
     power = stability.power_injections(network, voltages) * network.base_mva
     swing = stability.instability_index(network, voltages)
@@ -103,58 +91,3 @@ def _derived(network: Network, voltages: Complexes) -> list[dict[str, Any]]:
         }
         for k, broken in enumerate(stability.broken_reactive_limits(network, voltages))
     ]
-
-
-def _first_untrue(
-    path: PathLike, solutions: list[dict[str, Any]], derived: list[dict[str, Any]]
-) -> str | None:
-    for k, (stored, true) in enumerate(zip(solutions, derived, strict=True)):
-        for key in (key for key in true if key in stored):
-            if key in ("p", "q"):
-                error = np.abs(stored_rows(path, key, [stored[key]], len(true[key])) - true[key])
-                is_true = error.max() <= 1e-6 * (1 + np.abs([true["p"], true["q"]]).max())
-            else:
-                is_true = stored[key] == true[key]
-            if not is_true:
-                return f"{key!r} of solution {k + 1} does not follow from its voltages"
-    return None
-
-
-def verify_network_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
-    try:
-        network = Network.from_dict(fields["network"])
-        system = NetworkSystem(network)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
-    solutions = fields.get("solutions")
-    if not isinstance(solutions, list) or not all(isinstance(each, dict) for each in solutions):
-        raise ValueError(f"{path}: 'solutions' must be a list of objects with 'vm' and 'va'")
-    vm, va = (
-        stored_rows(path, key, [each.get(key) for each in solutions], network.n_buses)
-        for key in ("vm", "va")
-    )
-    voltages = _voltages(vm, va - network.slack_angle)
-    slack = voltages[:, network.slack]
-    if fields.get("bus_ids", list(network.bus_ids)) != list(network.bus_ids):
-        return Verdict(False, "'bus_ids' is not the network's list of buses")
-    if (np.abs(slack - np.abs(slack)) > STORED_TOLERANCE).any():
-        return Verdict(False, "a solution has the slack bus at the wrong angle")
-    half = np.concatenate(
-        [unknowns_of(network.kinds, voltages), stored_nonreal(path, fields, system.n)]
-    )
-    both = certify_stored(system, np.concatenate([half, -half]))
-    # Each point was proved as x and as −x, which no listed point can be a second time.
-    certificate = replace(
-        both, n_real=system.solutions_in(both.n_real), n_complex=system.solutions_in(both.n_complex)
-    )
-
-    def solve_again() -> Recount:
-        found = operating_points(network, method="homotopy", progress=True)
-        return Recount(found.n_real, found.n_complex, found.complete, found.exact)
-
-    verdict = judge(path, fields, len(voltages), certificate, solve_again)
-    if verdict.holds and (
-        untrue := _first_untrue(path, solutions, _derived(network, _voltages(vm, va)))
-    ):
-        return Verdict(False, untrue)
-    return verdict

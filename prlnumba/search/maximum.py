@@ -2,16 +2,16 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from prlnumba.network.model import Network
 from prlnumba.network.parameters import NetworkParameters
 from prlnumba.network.system import network_digest
+from prlnumba.search.result import SearchResult
 from prlnumba.search.spaces import ArraySpace, NetworkSpace, Space, SystemSpace, entries_of
 from prlnumba.search.walls.climbs import CappedClimb, Climb, OpenClimb, Visit
 from prlnumba.support.checkpoints import Checkpoint, State, digest, restore, snapshot
@@ -27,20 +27,6 @@ CHECKPOINT_VERSION = 1
 _SMALLEST_CAP, _LARGEST_CAP = 1e-30, 1e30
 
 
-@dataclass(frozen=True, eq=False)
-class Maximum:
-    """The best point that was visited. Counts are numerical; `certify` proves them.
-
-    A count that is not complete is a lower bound. It is the best only if no count was complete.
-    """
-
-    best: Any = field(repr=False)  # of the same kind as the start
-    n_real: int
-    complete: bool
-    history: NDArray = field(repr=False)  # the start's count, then each step's
-    history_complete: NDArray = field(repr=False)
-
-
 def maximize(
     start: ArrayLike | QuadricSystem | Network,
     *,
@@ -51,7 +37,7 @@ def maximize(
     injections: ArrayLike | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,
-) -> Maximum:
+) -> SearchResult:
     """Climbs from factors A of shape (n, n, n), a QuadricSystem or a Network.
 
     A step moves each entry, or each susceptance in per unit, by at most `cap`. With `cap=None`
@@ -103,11 +89,11 @@ class _Search:
         finally:
             self._save()
 
-    def result(self, space: Space) -> Maximum:
+    def result(self, space: Space) -> SearchResult:
         assert self.best is not None
         point, n_real, is_complete, _ = self.best
         counts, complete = self._history[: self._visits].T
-        return Maximum(space.subject(point), n_real, is_complete, counts.copy(), complete > 0)
+        return SearchResult(space.subject(point), n_real, is_complete, counts.copy(), complete > 0)
 
     def _keep(self) -> None:
         """At every step, so that Ctrl-C in the next one has a whole state to save."""

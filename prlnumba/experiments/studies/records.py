@@ -25,7 +25,7 @@ from prlnumba.network.topology import Topology
 from prlnumba.report.studies.records import records_blocks
 from prlnumba.roots.results import system_result
 from prlnumba.roots.solver import solve
-from prlnumba.search.maximum import MAX_STEPS, Maximum, maximize
+from prlnumba.search.maximum import MAX_STEPS, SearchResult, maximize
 from prlnumba.search.spaces import MAX_CLIMB_N, NetworkSpace
 from prlnumba.support.checkpoints import digest
 from prlnumba.support.checks import check_choice, check_integer
@@ -92,7 +92,7 @@ class Records(Experiment):
             A = sample_factors(n, distribution="uniform", seed=seed)
             yield f"dense{n}", QuadricSystem.from_factors(A), 2**n
 
-    def _searches(self, seed: int, checkpoints: Path) -> Iterator[tuple[Row, Maximum]]:
+    def _searches(self, seed: int, checkpoints: Path) -> Iterator[tuple[Row, SearchResult]]:
         for name, start, bound in self._starts(seed):
             row: Row = {"name": name, "injections": None, "bound": bound}
             if not isinstance(start, Network):
@@ -112,7 +112,7 @@ class Records(Experiment):
 
 def _search(
     row: Row, start: Any, checkpoints: Path, **settings: Any
-) -> Generator[tuple[Row, Maximum], None, Maximum]:
+) -> Generator[tuple[Row, SearchResult], None, SearchResult]:
     """Yields the best, even after Ctrl-C, and returns it."""
     try:
         found = maximize(start, checkpoint=checkpoints / f"search-{_stem(row)}.npz", **settings)
@@ -128,7 +128,7 @@ def _stem(row: Row) -> str:
     return "-".join(filter(None, [row["name"], row["injections"]]))
 
 
-def _without_injections(network: Network, zero: Maximum) -> Maximum:
+def _without_injections(network: Network, zero: SearchResult) -> SearchResult:
     """As one more step of the search `zero`: a gain may not have needed its injections."""
     idle = maximize(network.with_parameters(injections=np.zeros(network.n_buses)), steps=0)
     return replace(
@@ -145,7 +145,7 @@ def _on_graph_of(case: Network, rng: np.random.Generator) -> Network:
     return lossless_network(case.name, case.bus_ids, edges, susceptances, slack=case.slack)
 
 
-def _store(row: Row, found: Maximum, folder: Path) -> Row:
+def _store(row: Row, found: SearchResult, folder: Path) -> Row:
     """Solves and proves the best afresh, so that the record does not rest on the search."""
     best, negative = found.best, None
     if isinstance(best, Network):
