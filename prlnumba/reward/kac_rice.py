@@ -116,9 +116,7 @@ class _Sampler:
         # Each block holds a gradient of its own, so large systems get few of them.
         blocks = 2 * min(max(len(log_terms) // 256, 1), max(2**20 // self.n**3, 4), 32)
         gradients = np.zeros((blocks, len(self.derivatives)))
-        sample_terms(
-            blocks, self.integrand, self.plan, self.seed, self.drawn // WIDE, log_terms, gradients
-        )
+        sample_terms(self.integrand, self.plan, self.seed, self.drawn // WIDE, log_terms, gradients)
         terms = np.exp(log_terms)
         total, squares = self.total + terms.sum(), self.squares + np.square(terms).sum()
         derivatives = self.derivatives + gradients.sum(axis=0)

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from prlnumba.kernels.paths import tracker
 from prlnumba.kernels.runtime import caching
 
@@ -17,11 +19,29 @@ assert not {"torch", "hydra"} & set(sys.modules)
 """
 
 
-def run_with_threads(count):
+EVERY_CALLER = """
+import multiprocessing, prlnumba as p
+from concurrent.futures import ThreadPoolExecutor
+def results(seed):
+    A = p.sample_factors(6, seed=seed)
+    score = p.paper_reward(A, n_points=3000, n_tuples=20)
+    counts = p.count_real(p.sample_factors(6, count=8, seed=seed)).tolist()
+    return score, p.estimate_count(A, samples=5000), counts
+expected = list(map(results, range(12)))
+with ThreadPoolExecutor(4) as threads:
+    assert list(threads.map(results, range(12))) == expected
+if "fork" in multiprocessing.get_all_start_methods():
+    with multiprocessing.get_context("fork").Pool(1) as child:
+        assert child.map_async(results, range(12)).get(300) == expected
+assert results(0) == expected[0]
+"""
+
+
+def run_with_threads(count, script=RESULTS, **settings):
     names = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-    environment = os.environ | dict.fromkeys(names, str(count))
+    environment = os.environ | dict.fromkeys(names, str(count)) | settings
     return subprocess.run(
-        [sys.executable, "-c", RESULTS], env=environment, capture_output=True, text=True, check=True
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
     )
 
 
@@ -29,6 +49,12 @@ def test_threads_change_nothing_and_a_second_run_compiles_nothing():
     one, three = run_with_threads(1), run_with_threads(3)
     assert one.stdout == three.stdout
     assert "compiling" not in three.stderr
+
+
+# GNU OpenMP kills a forked child that uses it, and the work queue aborts on a second caller.
+@pytest.mark.parametrize("layer", ["default", "workqueue"])
+def test_pythons_threads_and_a_forked_child_get_the_same_results(layer):
+    run_with_threads(2, EVERY_CALLER, NUMBA_THREADING_LAYER=layer)
 
 
 def test_the_cache_key_covers_callees_in_other_files():
@@ -56,7 +82,8 @@ def test_a_first_run_says_that_it_compiles_and_needs_no_place_to_write(tmp_path)
     (tmp_path / "file").touch()
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
     script = (
-        "from prlnumba.kernels.rewards.unrolled import unrolled_code; assert unrolled_code((0, 0))"
+        "import numpy; from prlnumba.roots.homotopy.ends import cluster_labels\n"
+        "assert not cluster_labels(numpy.ones((2, 1), complex), numpy.ones(2)).any()"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True

@@ -6,11 +6,12 @@ docs/estimate.md derives the weight and the gradient.
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit, prange
 from numpy.typing import NDArray
 
 from prlnumba.kernels.rewards.annealing import Annealing, draw_direction
-from prlnumba.kernels.runtime.compiling import inline, serial
-from prlnumba.kernels.runtime.workers import threaded, tickets
+from prlnumba.kernels.runtime.compiling import KERNEL, inline, serial
+from prlnumba.kernels.runtime.workers import fork_safe
 from prlnumba.kernels.simd.arithmetic import WIDE
 from prlnumba.kernels.simd.elementary import exp, log
 from prlnumba.kernels.simd.lanes import Lanes, convert, fma, halves, splat, sqrt, where, widen
@@ -202,7 +203,8 @@ def _sample_block(
     release(pool)
 
 
-@threaded
+@fork_safe
+@njit(parallel=True, **KERNEL)
 def sample_terms(
     f: Integrand,
     plan: Annealing,
@@ -210,7 +212,6 @@ def sample_terms(
     offset: int,
     log_terms: NDArray,
     gradients: NDArray,
-    queue: NDArray,
 ) -> None:
     """Fills `log_terms` with samples, from group number `offset` of the seed's sequence on.
 
@@ -218,6 +219,7 @@ def sample_terms(
     its block's sum of derivatives by C and by log c; a row of none skips that work.
     """
     blocks, groups = len(gradients), -(-len(log_terms) // WIDE)
-    for block in tickets(queue, blocks):
+    for block in prange(blocks):
+        # Seeded by group, so the thread count cannot change the result.
         first, last = block * groups // blocks, (block + 1) * groups // blocks
         _sample_block(f, plan, seed, offset, first, last, log_terms, gradients[block])

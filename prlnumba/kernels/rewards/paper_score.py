@@ -8,11 +8,12 @@ leaves a determinant of size n − 1, of the forms Q_j − (c_j / c_last)·Q_las
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit, prange
 from numpy.typing import NDArray
 
-from prlnumba.kernels.rewards.unrolled import run_unrolled, unrolled_code
-from prlnumba.kernels.runtime.compiling import inline, serial
-from prlnumba.kernels.runtime.workers import threaded, tickets
+from prlnumba.kernels.rewards.unrolled import run_unrolled
+from prlnumba.kernels.runtime.compiling import KERNEL, inline, serial
+from prlnumba.kernels.runtime.workers import fork_safe
 from prlnumba.kernels.simd.arithmetic import WIDE
 from prlnumba.kernels.simd.elementary import wide_exp
 from prlnumba.kernels.simd.lanes import Lanes, bits_of, convert, fma, widen
@@ -50,7 +51,6 @@ class _Tuples(NamedTuple):
     shares: NDArray  # c_j / c_last
     last_c: float
     clip: float
-    code: int  # for `run_unrolled`, or 0
 
 
 def _reduced(Q: NDArray, diagonals: NDArray, c: NDArray, clip: float) -> _Tuples:
@@ -59,8 +59,7 @@ def _reduced(Q: NDArray, diagonals: NDArray, c: NDArray, clip: float) -> _Tuples
     others = (Q[:, :-1] - shares[:-1, None, None] * Q[:, -1:]).transpose(0, 3, 2, 1)
     forms = np.concatenate([others.reshape(count, n, -1), Q[:, -1].swapaxes(1, 2)], axis=2)
     offsets = (np.einsum("tjii->tji", Q) - diagonals[order]).swapaxes(1, 2)
-    code = unrolled_code((0,) * n) if 1 < n <= LARGEST_UNROLLED else 0
-    return _Tuples(np.ascontiguousarray(forms), offsets.copy(), shares, float(c.max()), clip, code)
+    return _Tuples(np.ascontiguousarray(forms), offsets.copy(), shares, float(c.max()), clip)
 
 
 @serial
@@ -106,7 +105,12 @@ def _weight(tuples: _Tuples, t: int, i: int, inverse_square: Lanes, values: Poin
 
 @serial
 def _score_block(
-    tuples: _Tuples, points: NDArray, pivots: NDArray, by_point: NDArray, by_tuple: NDArray
+    tuples: _Tuples,
+    unrolled: tuple[int, ...],
+    points: NDArray,
+    pivots: NDArray,
+    by_point: NDArray,
+    by_tuple: NDArray,
 ) -> float:
     groups, _, n = points.shape
     pool, single, zero = new_pool(), widen(np.float32(0)), widen(0.0)
@@ -114,7 +118,7 @@ def _score_block(
     scaled, M = allocate(pool, single, groups * (n + 1)), allocate(pool, single, n * n)
     factors, sums = allocate(pool, zero, groups), allocate(pool, zero, groups)
     values = allocate(pool, single, n + 2)
-    triangles = allocate_scalars(pool, np.float32(0), n**3 if tuples.code else 0)
+    triangles = allocate_scalars(pool, np.float32(0), n**3 if len(unrolled) > 1 else 0)
     for group in range(groups):
         for lane in range(WIDE):
             # Padding counts for nothing, but must not call for row swaps or leave a NaN.
@@ -131,10 +135,10 @@ def _score_block(
         forms, total = flat(tuples.forms) + t * n**3, zero
         for group in range(groups):
             x, i, determinant, is_sound = scaled + group * (n + 1), pivots[group], zero, False
-            if tuples.code:
+            if len(unrolled) > 1:
                 if group == 0 or i != pivots[group - 1]:
                     _copy_triangles(forms, n, i, triangles)
-                run_unrolled(tuples.code, triangles, x, i, values)
+                run_unrolled(unrolled, triangles, x, i, values)
                 size = abs(values[n])
                 is_sound = not bits_of(
                     ~((values[n + 1] < MOST_GROWTH) & (size > 1e-30) & (size < 1e30))
@@ -153,21 +157,32 @@ def _score_block(
     return sum_of_lanes(squares)
 
 
-@threaded
-def _score_queue(
+@fork_safe
+@njit(parallel=True, **KERNEL)
+def score_blocks(
     tuples: _Tuples,
+    unrolled: tuple[int, ...],
     points: NDArray,
     pivots: NDArray,
     by_point: NDArray,
     by_tuple: NDArray,
     squares: NDArray,
-    queue: NDArray,
 ) -> None:
+    """Fills in each point's sum, and each block's sums by tuple and its sum of squares.
+
+    A tuple's length is known when compiling: `unrolled` has n entries for code that is written
+    for that n alone, or one entry for loops.
+    """
     blocks = len(squares)
-    for block in tickets(queue, blocks):
-        own = slice(block * len(points) // blocks, (block + 1) * len(points) // blocks)
+    for block in prange(blocks):
+        first, last = block * len(points) // blocks, (block + 1) * len(points) // blocks
         squares[block] = _score_block(
-            tuples, points[own], pivots[own], by_point[own], by_tuple[block]
+            tuples,
+            unrolled,
+            points[first:last],
+            pivots[first:last],
+            by_point[first:last],
+            by_tuple[block],
         )
 
 
@@ -180,13 +195,14 @@ def score_sums(
     pivot that each group shares. A point of zeros is padding.
     """
     tuples = _reduced(Q, diagonals, c, clip)
+    unrolled = (0,) * (len(c) if len(c) <= LARGEST_UNROLLED else 1)
     by_point = [np.empty(points.shape[:2]) for points, _ in batches]
     by_tuple, squares = np.zeros(len(Q)), 0.0
     for (points, pivots), totals in zip(batches, by_point, strict=True):
         # Long blocks share the work on each tuple, but there must be enough for the threads.
         blocks = max(len(points) // 16, min(-(-len(points) // 4), 16))
         block_sums, block_squares = np.empty((blocks, len(Q))), np.empty(blocks)
-        _score_queue(blocks, tuples, points, pivots, totals, block_sums, block_squares)
+        score_blocks(tuples, unrolled, points, pivots, totals, block_sums, block_squares)
         by_tuple += block_sums.sum(axis=0)
         squares += block_squares.sum()
     return np.concatenate(by_point), by_tuple, squares

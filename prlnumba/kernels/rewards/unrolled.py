@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 from numba import types
 
-from prlnumba.kernels.runtime.compiling import SHORT_LOOPS, intrinsic, kernel
+from prlnumba.kernels.runtime.compiling import intrinsic
 from prlnumba.kernels.simd.arithmetic import WIDE, call_llvm, registers_of
 
 _WORD, _FLOATS = ir.IntType(64), ir.FloatType().as_pointer()
@@ -117,38 +117,27 @@ def _write_code(code: ir.Function, n: int, width: int) -> None:
 
 
 @intrinsic
-def _generated(_: Any, n_zeros: Any) -> Any:
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        code = ir.Function(builder.module, _CODE, builder.module.get_unique_name("unrolled"))
-        code.linkage = "internal"
-        _write_code(code, n_zeros.count, registers_of(context).size // 4)
-        return builder.ptrtoint(code, _WORD)
-
-    return types.int64(n_zeros), generate
-
-
-@kernel(**SHORT_LOOPS)
-def unrolled_code(n_zeros: tuple[int, ...]) -> int:
-    """The address that `run_unrolled` needs. A tuple's length is known when compiling."""
-    return _generated(n_zeros)
-
-
-@intrinsic
-def run_unrolled(_: Any, code: Any, triangles: Any, x: Any, pivot: Any, out: Any) -> Any:
+def run_unrolled(_: Any, n_zeros: Any, triangles: Any, x: Any, pivot: Any, out: Any) -> Any:
     """Works on wide float32 lanes with x[pivot] = 1, whose place is swapped with the first.
 
-    `triangles` holds each form's lower triangle by rows, after that swap. `out` gets the n forms'
-    values, the determinant of the others' rows without the last form and the pivot's column, and
-    the sum of the multipliers' sizes, which says how many digits that determinant lost.
+    `n_zeros` is a tuple whose length is n. `triangles` holds each form's lower triangle by rows,
+    after that swap. `out` gets the n forms' values, the determinant of the others' rows without
+    the last form and the pivot's column, and the sum of the multipliers' sizes, which says how
+    many digits that determinant lost.
     """
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        function = builder.inttoptr(values[0], _CODE.as_pointer())
-        for first in range(0, WIDE, registers_of(context).size // 4):
+        width = registers_of(context).size // 4
+        function = ir.Function(builder.module, _CODE, builder.module.get_unique_name("unrolled"))
+        function.linkage = "internal"
+        # One copy serves every register's worth of lanes, and so fits the cache.
+        function.attributes.add("noinline")
+        _write_code(function, n_zeros.count, width)
+        for first in range(0, WIDE, width):
             points, results = (
                 builder.gep(builder.bitcast(values[k], _FLOATS), [_WORD(first)]) for k in (2, 4)
             )
             builder.call(function, [values[1], points, values[3], results])
         return context.get_dummy_value()
 
-    return types.none(types.int64, triangles, x, types.int64, out), generate
+    return types.none(n_zeros, triangles, x, types.int64, out), generate

@@ -25,6 +25,8 @@ SERIAL: Any = {
 }
 # For a kernel that makes no arrays, and has no loop that is long enough to unroll or vectorise.
 SHORT_LOOPS: Any = {"_nrt": False, "pipeline_class": ShortLoopsCompiler}
+# Numba's options for such a kernel, where it is written as `@njit(parallel=True, **KERNEL)`.
+KERNEL: Any = {"nogil": True, **_COMMON, **SHORT_LOOPS}
 
 
 def serial(function: Callable[..., Any]) -> Any:
@@ -42,15 +44,15 @@ def intrinsic(function: Callable[..., Any]) -> Any:
     return extending.intrinsic(function)
 
 
+def cached(dispatcher: Any) -> Any:
+    """In place of Numba's `cache=True`."""
+    dispatcher._cache = KernelCache(dispatcher.py_func)
+    return dispatcher
+
+
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """An entry point called from Python, cached on disk. The options are Numba's."""
-
-    def compile_lazily(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(nogil=True, **_COMMON, **options)(function)
-        dispatcher._cache = KernelCache(function)
-        return dispatcher
-
-    return compile_lazily
+    return lambda function: cached(numba.njit(nogil=True, **_COMMON, **options)(function))
 
 
 class _CompileNotice(event.Listener):

@@ -1,5 +1,6 @@
 """Two changes to Numba's compiler, which together cut the time to compile to about a third."""
 
+from copy import copy
 from types import SimpleNamespace
 from typing import Any
 
@@ -54,3 +55,10 @@ class HelperCompiler(Compiler):
 
 class ShortLoopsCompiler(HelperCompiler):
     library_class = _ShortLoopsLibrary
+
+    def _compile_bytecode(self) -> Any:
+        # Numba wraps the body of a `prange` in three more libraries. These are helpers too.
+        codegen = copy(self.state.targetctx.codegen())
+        codegen._library_class = _HelperLibrary
+        self.state.targetctx = self.state.targetctx.subtarget(_internal_codegen=codegen)
+        return super()._compile_bytecode()

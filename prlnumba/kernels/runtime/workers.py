@@ -1,4 +1,14 @@
-"""Runs a kernel on Numba's threads, which take its pieces of work from one queue.
+"""The two ways in which a kernel runs on Numba's threads.
+
+Work that comes in equal blocks is a plain parallel loop:
+
+    @fork_safe
+    @njit(parallel=True, **KERNEL)
+    def square(x):
+        for k in prange(len(x)):
+            x[k] *= x[k]
+
+Paths and arcs differ in length, so there the threads take pieces of work from one queue:
 
     @threaded
     def square(x, queue):
@@ -7,14 +17,14 @@
 
     square(len(x), x)    # on at most len(x) threads
 
-All kernels share one `prange`, which calls them through a pointer. A `prange` in each would
-have Numba compile each three times, and would leave no way round the threads after a fork.
+The kernels with a queue share one `prange`, which calls them through a pointer.
 """
 
 import os
 import threading
 from collections.abc import Callable
 from functools import cache, wraps
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -25,7 +35,7 @@ from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import lower_builtin, models, register_model
 
-from prlnumba.kernels.runtime.compiling import SHORT_LOOPS, intrinsic, kernel, serial
+from prlnumba.kernels.runtime.compiling import SHORT_LOOPS, cached, intrinsic, kernel, serial
 
 _WORD = ir.IntType(64)
 _TASK = ir.FunctionType(ir.VoidType(), [_WORD])
@@ -63,6 +73,27 @@ def thread_count() -> int:
     """Numba's setting; but one in a forked child, which GNU OpenMP's threads would kill."""
     _load_threading_layer()
     return 1 if _is_forked else numba.get_num_threads()
+
+
+def fork_safe(parallel: Any) -> Callable[..., None]:
+    """Caches a `prange` kernel on disk, and runs it as a `range` where it cannot have threads.
+
+    That is in a forked child, and while another of Python's threads has them.
+    """
+    loop = parallel.py_func
+    # The cache and the linker tell the two apart by name.
+    plain = FunctionType(loop.__code__, loop.__globals__, f"{loop.__name__}_serially")
+    plain.__qualname__ = plain.__name__
+    on_threads, alone = cached(parallel), kernel(**SHORT_LOOPS)(plain)
+
+    @wraps(loop)
+    def call(*arguments: Any) -> None:
+        if thread_count() == 1 or _in_use.locked():
+            return alone(*arguments)
+        with _in_use:
+            return on_threads(*arguments)
+
+    return call
 
 
 class _TicketsType(types.SimpleIteratorType):
@@ -161,4 +192,10 @@ def threaded(function: Callable[..., None]) -> Callable[..., None]:
         with _in_use:
             return compiled(threads, arguments)
 
+    call.helper = helper  # type: ignore[attr-defined]
     return call
+
+
+def on_this_thread(threaded_kernel: Any) -> Any:
+    """The `function(*arguments, queue)` inside a threaded kernel, for another kernel to call."""
+    return threaded_kernel.helper

@@ -11,7 +11,7 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import from_dtype, types
+from numba import carray, from_dtype, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
@@ -201,6 +201,20 @@ def allocate(pool: Pointer, like: Any, count: int) -> Pointer:
 def allocate_scalars(pool: Pointer, like: Any, count: int) -> Pointer:
     """`count` zeroed scalars, of up to 16 bytes each."""
     return _pointer_at(_reserve(pool, 16 * count), like)
+
+
+@intrinsic
+def _c_pointer(_: Any, scalars: Any) -> Any:
+    return types.CPointer(scalars.element)(scalars), lambda _, __, ___, values: values[0]
+
+
+@inline
+def allocate_array(pool: Pointer, like: Any, shape: tuple[int, ...]) -> Any:
+    """A zeroed array, which must not outlive the pool."""
+    count = 1
+    for length in shape:
+        count *= length
+    return carray(_c_pointer(allocate_scalars(pool, like, count)), shape)
 
 
 @serial
