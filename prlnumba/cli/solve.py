@@ -115,14 +115,13 @@ def _listed(points: "OperatingPoints", options: argparse.Namespace) -> tuple[Any
     """The rows to list, or None for all. A large grid has too many to work out and to store."""
     import numpy as np
 
-    from prlnumba.network.stability.nearest import normal_point
     from prlnumba.report.solutions.text import MOST_ROWS
 
     is_stored = options.json or options.csv or options.output
     most = _MOST_VOLTAGES // len(points.bus_ids) if is_stored else MOST_ROWS
     most = max(points.n_real, 2) if options.all else most
     if options.index_one and points.n_real:
-        normal = normal_point(points.network, points.voltages)
+        normal = points.normal or 0
         rows = points.index_one(options.index_one, limit=most - 1, progress=True)
         is_cut, rows = len(rows) == most - 1, rows[rows != normal]
         which = f"the {len(rows):,} nearest" if is_cut else f"all {len(rows):,} found"

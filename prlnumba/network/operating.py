@@ -11,6 +11,7 @@ from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import BusId, Network
 from prlnumba.network.stability import indices as stability
 from prlnumba.network.stability import nearest
+from prlnumba.network.stability.normal import row_of
 from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.methods import (
     DEFAULT_BUDGET,
@@ -140,13 +141,18 @@ class OperatingPoints:
     def stable(self) -> NDArray:
         return (self.instability_index == 0) & (self.voltage_instability_index == 0)
 
+    @cached_property
+    def normal(self) -> int | None:
+        relative = voltages_of(self.network.kinds, self.roots.real[self._order])
+        return row_of(relative, self.system.normal_voltages)
+
     def index_one(
         self, kind: str = "swing", *, limit: int | None = None, progress: bool = False
     ) -> NDArray:
         """The rows whose "swing" or "voltage" index is 1, nearest to the normal point first."""
         check_choice("kind", kind, nearest.INDICES)
         most = self.n_real if limit is None else check_integer("limit", limit, 1)
-        return nearest.index_one(self.network, self.voltages, kind, most, progress)
+        return nearest.index_one(self.network, self.voltages, self.normal, kind, most, progress)
 
     @cached_property
     def _certificate(self) -> Certificate:

@@ -6,15 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.network.equations import positions, unknowns_of
-from prlnumba.network.model import Network
 from prlnumba.network.operating import OperatingPoints, angles_of
 from prlnumba.network.stability import indices as stability
+from prlnumba.network.stability.normal import row_of
+from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.proof.certificate import certify
 from prlnumba.roots.results import claims, witnesses
 from prlnumba.support.checks import Complexes, Floats
 
 # A share of the null vector this small is rounding.
 _MOVES = 1e-5
+# What the voltage index takes a load to be. The first result files have no such key.
+LOAD_MODEL = "adaptive admittance"
 
 
 def network_result(
@@ -28,7 +31,7 @@ def network_result(
     listed = slice(None) if rows is None else rows
     vm, va = np.abs(points.voltages[listed]), angles_of(points.voltages[listed])
     stored = zip(vm.tolist(), va.tolist(), points.multiplicity[listed].tolist(), strict=True)
-    derived = derived_fields(points.network, polar_voltages(vm, va))
+    derived = derived_fields(points.system, polar_voltages(vm, va))
     solutions = [
         {"vm": vm, "va": va, **rest, "multiplicity": multiplicity}
         for (vm, va, multiplicity), rest in zip(stored, derived, strict=True)
@@ -36,6 +39,7 @@ def network_result(
     fields = claims(points.roots, points._certificate)
     fields |= {
         "bus_ids": list(points.bus_ids),
+        "load_model": LOAD_MODEL,
         "solutions": solutions,
         "not_isolated": _on_curves(points),
         "network": points.network.to_dict(),
@@ -75,11 +79,18 @@ def polar_voltages(vm: Floats, va: Floats) -> Complexes:
     return np.asarray(vm * np.exp(1j * np.radians(va)), complex)
 
 
-def derived_fields(network: Network, voltages: Complexes) -> list[dict[str, Any]]:
+def derived_fields(
+    system: NetworkSystem, voltages: Complexes, load_model: str | None = LOAD_MODEL
+) -> list[dict[str, Any]]:
     """What follows from each point's voltages. A file may leave any of it out."""
+    network = system.network
+    normal = row_of(
+        voltages * np.exp(-1j * np.radians(network.slack_angle)), system.normal_voltages
+    )
     power = stability.power_injections(network, voltages) * network.base_mva
     swing = stability.instability_index(network, voltages)
-    load = stability.voltage_instability_index(network, voltages)
+    index = stability.voltage_instability_index if load_model else stability.first_voltage_index
+    load = index(network, voltages)
     return [
         {
             "p": power[k].real.tolist(),
@@ -87,6 +98,7 @@ def derived_fields(network: Network, voltages: Complexes) -> list[dict[str, Any]
             "instability_index": int(swing[k]),
             "voltage_instability_index": int(load[k]),
             "stable": bool(swing[k] == load[k] == 0),
+            "normal": k == normal,
             "broken_limits": [network.bus_ids[bus] for bus in np.flatnonzero(broken)],
         }
         for k, broken in enumerate(stability.broken_reactive_limits(network, voltages))

@@ -14,6 +14,7 @@ from prlnumba.network.equations import (
 )
 from prlnumba.network.generic import generic_start
 from prlnumba.network.model import PQ, Network
+from prlnumba.network.stability.normal import normal_voltages
 from prlnumba.network.topology import MAX_HOMOTOPY_BUSES, MAX_PATHS, Topology, generic_root_count
 from prlnumba.roots.homotopy.routes import Route
 from prlnumba.roots.homotopy.starts import Start
@@ -63,6 +64,10 @@ class NetworkSystem(QuadricSystem, Route):
         radii = power_forms(kinds, _distance(G, Y.real), _distance(B, Y.imag))
         radii[positions(kinds)[kinds != PQ]] = 0
         return np.abs(radii) + 2 * TINIEST, _distance(c, self.c)
+
+    @cached_property
+    def normal_voltages(self) -> Complexes | None:
+        return normal_voltages(self.network)
 
     def guesses(self) -> Floats:
         """A flat start, the stored voltages, and the voltages with no current to any load."""

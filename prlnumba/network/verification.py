@@ -9,11 +9,11 @@ import numpy as np
 from prlnumba.network.equations import unknowns_of
 from prlnumba.network.model import Network
 from prlnumba.network.operating import operating_points
-from prlnumba.network.results import derived_fields, polar_voltages
+from prlnumba.network.results import LOAD_MODEL, derived_fields, polar_voltages
 from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.proof.certificate import STORED_TOLERANCE, certify_stored
 from prlnumba.roots.verification import Recount, Verdict, judge, stored_nonreal, stored_rows
-from prlnumba.support.storage import PathLike
+from prlnumba.support.storage import FileFormatError, PathLike
 
 
 def _first_untrue(
@@ -64,8 +64,11 @@ def verify_network_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
         return Recount(found.n_real, found.n_complex, found.complete, found.exact)
 
     verdict = judge(path, fields, len(voltages), certificate, solve_again)
-    if verdict.holds and (
-        untrue := _first_untrue(path, solutions, derived_fields(network, polar_voltages(vm, va)))
-    ):
+    if not verdict.holds:
+        return verdict
+    if (load_model := fields.get("load_model")) not in (None, LOAD_MODEL):
+        raise FileFormatError(f"{path}: 'load_model' must be {LOAD_MODEL!r}, or be left out")
+    derived = derived_fields(system, polar_voltages(vm, va), load_model)
+    if untrue := _first_untrue(path, solutions, derived):
         return Verdict(False, untrue)
     return verdict

@@ -60,6 +60,19 @@ def random_grid(seed: int, buses: int | None = None) -> dict:
     return {"version": "2", "baseMVA": base, **shuffled}
 
 
+def chain(impedances: list, loads: list, generators: tuple = ()) -> dict:
+    """A slack and then buses in a row, with loads in MW + j·MVAr. `generators` are PV rows."""
+    bus = np.tile([0.0, 1, 0, 0, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9], (len(loads) + 1, 1))
+    bus[:, 0], bus[1:, 2], bus[1:, 3] = np.arange(len(bus)) + 1, np.real(loads), np.imag(loads)
+    bus[0, 1], bus[list(generators), 1] = 3, 2
+    gen = [[k + 1, 0, 0, 999, -999, 1, 100, 1, 999, 0] for k in (0, *generators)]
+    branch = [
+        [k + 1, k + 2, z.real, z.imag, 0, 0, 0, 0, 0, 0, 1, -360, 360]
+        for k, z in enumerate(impedances)
+    ]
+    return {"baseMVA": 100, "bus": bus, "gen": np.array(gen, float), "branch": np.array(branch)}
+
+
 def _as_pypower(case: dict) -> dict:
     tables = {name: np.array(case[name], dtype=float) for name in ("bus", "gen", "branch")}
     # PYPOWER takes a narrower gen table for version 1, and then fails to convert it.

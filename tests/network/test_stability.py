@@ -7,6 +7,7 @@ from scipy.optimize import root
 
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import PQ, PV
+from prlnumba.network.operating import operating_points
 from prlnumba.network.stability.indices import (
     UNDECIDED,
     broken_reactive_limits,
@@ -14,7 +15,7 @@ from prlnumba.network.stability.indices import (
     power_injections,
     voltage_instability_index,
 )
-from tests.network.grids import pypower_solution, random_grid
+from tests.network.grids import chain, pypower_solution, random_grid
 from tests.network.samples import tiny_case
 
 
@@ -120,11 +121,47 @@ def test_the_nose_curve():
     assert voltage_instability_index(network, voltages).tolist() == [0, UNDECIDED, 1, UNDECIDED]
 
 
-@pytest.mark.parametrize("name", ["case9", "case39", "case118"])
+@pytest.mark.parametrize("name", ["case9", "case39", "case118", "case300"])
 def test_normal_operation_is_stable(name):
     case = getattr(pytest.importorskip(f"pypower.{name}"), name)()
     network, voltages = load_network(case), pypower_solution(case)
     assert instability_index(network, voltages) == voltage_instability_index(network, voltages) == 0
+
+
+@pytest.mark.parametrize(
+    ("impedances", "loads"),
+    [
+        ([0.01 + 0.12j], [50 + 10j]),
+        ([0.01 + 0.2j, -0.08j], [0, 50 + 10j]),
+        ([-0.08j, 0.01 + 0.2j], [0, 50 + 10j]),
+        ([0.01 + 0.2j, -0.2j, 0.12j], [0, 0, 50 + 10j]),
+        ([0.01 - 0.12j], [50 + 10j]),
+    ],
+)
+def test_a_series_capacitor_adds_no_unstable_mode(impedances, loads):
+    points = operating_points(chain(impedances, loads))
+    by_voltage = np.argsort(-points.vm[:, -1])
+    assert points.voltage_instability_index[by_voltage].tolist() == [0, 1]
+    assert points.normal == by_voltage[0]
+
+
+def test_the_voltage_index_counts_the_growing_modes_of_adapting_loads():
+    network = load_network(chain([0.01 + 0.2j, -0.08j, 0.02 + 0.1j], [20 + 5j, 30 - 4j, 10 + 8j]))
+    Y, demand = network.admittance(), -network.injections()[1:]
+
+    def rates(state):
+        y = state.view(complex)
+        V = np.linalg.solve(Y[1:, 1:] + np.diag(y), -Y[1:, 0])
+        return (demand.conj() / np.abs(V) ** 2 - y).view(float)
+
+    points, counts = operating_points(network), []
+    for vm in points.vm:
+        rest = (demand.conj() / vm[1:] ** 2).view(float)
+        slope = [rates(rest + step) - rates(rest - step) for step in 1e-6 * np.eye(6)]
+        counts.append((np.linalg.eigvals(slope).real > 0).sum())
+    assert points.voltage_instability_index.tolist() == counts
+    assert {0, 1} <= set(counts)
+    assert points.normal is not None
 
 
 def test_reactive_limits_allow_for_the_demand_at_the_bus():

@@ -11,6 +11,7 @@ import pytest
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.io.named import PYPOWER_CASES
 from prlnumba.network.stability.indices import power_injections
+from prlnumba.network.stability.normal import normal_voltages
 from tests.network.grids import pypower_model, pypower_solution
 from tests.network.samples import mismatch
 
@@ -54,7 +55,9 @@ def assert_agrees_with_pypower(network, case):
     np.testing.assert_allclose(network.injections(), injections, rtol=1e-12, atol=1e-15)
     # Rounding alone leaves this much; case16am has a line of 1e-8 ohms.
     tolerance = max(1e-10, 2e-15 * np.abs(admittance).max())
-    assert mismatch(network, pypower_solution(case, tolerance)) < 2 * tolerance
+    voltages = pypower_solution(case, tolerance)
+    assert mismatch(network, voltages) < 2 * tolerance
+    return voltages
 
 
 def test_the_stock_cases_are_all_found():
@@ -69,7 +72,10 @@ def test_matpower_case(name):
         with pytest.raises(ValueError, match=REFUSED[name]):
             load_network(DATA / f"{name}.m")
     else:
-        assert_agrees_with_pypower(load_network(DATA / f"{name}.m"), read_naively(name))
+        network = load_network(DATA / f"{name}.m")
+        base_point = assert_agrees_with_pypower(network, read_naively(name))
+        turn = np.exp(1j * np.radians(network.slack_angle))
+        assert normal_voltages(network) * turn == pytest.approx(base_point, abs=1e-5)
 
 
 @pytest.mark.parametrize(

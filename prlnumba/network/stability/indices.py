@@ -49,9 +49,23 @@ def voltage_instability_index(network: Network, voltages: ArrayLike) -> Indices:
     """The number of unstable modes of the PQ buses with the machines held still, or UNDECIDED.
 
     `instability_index` assumes that the loads settle at once, and so cannot see a point at which
-    they do not. Here each follows (θ', (log |V|)') = (P − P(V), Q − Q(V)).
+    they do not. Here each load is an admittance y that adapts to draw its power S, as
+    y' = conj(S)/|V|² − y, and the lines follow at once. So a bus with no load has no mode, and
+    the sign of a reactance, as of a series capacitor, does not itself make one unstable.
     """
     return _indices(network, voltages, _voltage_indices)
+
+
+def first_voltage_index(network: Network, voltages: ArrayLike) -> Indices:
+    """The voltage index of result files that name no load model, kept to verify them.
+
+    Each PQ bus follows (θ', (log |V|)') = (P − P(V), Q − Q(V)), which suits inductive lines only.
+    """
+    return _indices(network, voltages, _first_voltage_indices)
+
+
+def is_stable(network: Network, point: Complexes) -> bool:
+    return bool(instability_index(network, point) == 0 == voltage_instability_index(network, point))
 
 
 def _check_voltages(network: Network, voltages: ArrayLike) -> Complexes:
@@ -128,6 +142,25 @@ def _is_regular(
 
 
 def _voltage_indices(network: Network, admittance: Complexes, points: Complexes) -> Indices:
+    pq = np.flatnonzero(network.kinds == PQ)
+    if not pq.size:
+        return np.zeros(len(points), dtype=np.int64)
+    V, unit = points[:, pq], np.eye(pq.size)
+    currents = (points @ admittance.T)[:, pq, None] * unit
+    # The network with its loads' admittances, acting on relative changes of the voltages.
+    loaded = admittance[np.ix_(pq, pq)] * V[:, None] - currents
+    # A bus at V = 0 is a short circuit, and has no admittance to adapt.
+    regular = np.abs(V).min(axis=1) > _MARGIN * np.abs(points).max(axis=1)
+    regular &= np.linalg.slogdet(loaded).sign != 0
+    loaded[~regular] = unit
+    # [k, m]: the change of log |V_k| with the logarithm of load m's admittance.
+    sags = np.linalg.solve(loaded, currents).real
+    regular &= np.abs(sags).max(axis=(1, 2)) < 1 / _MARGIN
+    sags[~regular] = 0
+    return np.where(regular, _count(unit + 2 * sags, np.ones(len(points))), UNDECIDED)
+
+
+def _first_voltage_indices(network: Network, admittance: Complexes, points: Complexes) -> Indices:
     pq = np.flatnonzero(network.kinds == PQ)
     if not pq.size:
         return np.zeros(len(points), dtype=np.int64)

@@ -13,20 +13,14 @@ INDICES = {"swing": stability.instability_index, "voltage": stability.voltage_in
 _AT_ONCE = 64
 
 
-def normal_point(network: Network, voltages: Complexes) -> int:
-    """The first stable one among the points of highest voltage, or else the very first."""
-    unstable = [index(network, voltages[:_AT_ONCE]) != 0 for index in INDICES.values()]
-    return int(np.argmin(np.any(unstable, axis=0)))
-
-
 def index_one(
-    network: Network, voltages: Complexes, kind: str, limit: int, progress: bool
+    network: Network, voltages: Complexes, normal: int | None, kind: str, limit: int, progress: bool
 ) -> NDArray:
-    """Up to `limit` rows, by the Euclidean distance of their voltages from the normal point's."""
-    if not len(voltages):
-        return np.empty(0, np.int64)
-    distances = np.linalg.norm(voltages - voltages[normal_point(network, voltages)], axis=1)
-    order, rows = np.argsort(distances.round(9), kind="stable"), []
+    """Up to `limit` rows, by the distance of their voltages from row `normal`, or else in order."""
+    order, rows = np.arange(len(voltages)), []
+    if normal is not None:
+        distances = np.linalg.norm(voltages - voltages[normal], axis=1)
+        order = np.argsort(distances.round(9), kind="stable")
     with progress_bar("indices", len(order), unit="point", show=progress) as bar:
         for first in range(0, len(order), _AT_ONCE):
             part = order[first : first + _AT_ONCE]

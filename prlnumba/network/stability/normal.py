@@ -1,0 +1,133 @@
+"""The normal operating point: the stable one that Newton's method or a load ramp reaches."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv, zgesv
+
+from prlnumba.network.model import PQ, SLACK, Network
+from prlnumba.network.stability.indices import is_stable
+from prlnumba.support.checks import Complexes, Floats
+from prlnumba.support.threads import serial_blas
+
+_NEWTON_STEPS, _CORRECTOR_STEPS = 40, 6
+# The most that one step changes log(V_k / V_m) along a branch, so as not to leap to another point.
+_STRIDE = 0.5
+_CONVERGED = 1e-9
+# The mismatch that rounding alone leaves, as a share of the terms of a bus's power.
+_ROUNDING = 1e-15
+_SHORTEST_RAMP, _MOST_RAMP_STEPS = 2.0**-8, 60
+_SAME_POINT = 1e-6
+
+
+def normal_voltages(network: Network) -> Complexes | None:
+    """With the slack at angle zero, or None if no start leads to a stable point."""
+    with serial_blas(), np.errstate(all="ignore"):
+        reached = (V for V in _reached(network) if V is not None)
+        return next((V for V in reached if is_stable(network, V)), None)
+
+
+def row_of(voltages: Complexes, point: Complexes | None) -> int | None:
+    """The row that is this point, to within rounding."""
+    if point is None or not len(voltages):
+        return None
+    gaps = np.abs(voltages - point).max(axis=1)
+    return int(gaps.argmin()) if gaps.min() <= _SAME_POINT * np.abs(point).max() else None
+
+
+def stored_start(network: Network) -> Complexes:
+    sizes = np.where(network.kinds == PQ, network.vm, network.v_set)
+    return sizes * np.exp(1j * np.radians(network.va - network.slack_angle))
+
+
+def without_current(Y: Complexes, free: NDArray, V: Complexes) -> Complexes:
+    """V, with the `free` buses at the voltages at which they draw nothing, if those are unique."""
+    V = V.astype(complex)
+    if free.any():
+        *_, solved, is_singular = zgesv(Y[free][:, free], -Y[free][:, ~free] @ V[~free])
+        V[free] = V[free] if is_singular or not np.isfinite(solved).all() else solved
+    return V
+
+
+def _reached(network: Network) -> Iterator[Complexes | None]:
+    """The stored voltages come last: a file may hold any point, or none."""
+    flow, S = _PowerFlow(network), network.injections()
+    flat = np.where(network.kinds == PQ, 1, network.v_set) * _shifts(network)
+    yield flow.newton(flat, S, _NEWTON_STEPS)
+    idle = without_current(flow.Y, network.kinds == PQ, flat)
+    # A grid with large shunts or losses may have no solution without its load.
+    unloaded = flow.newton(idle, 0 * S, _NEWTON_STEPS)
+    yield flow.ramp(idle if unloaded is None else unloaded, S)
+    yield flow.newton(stored_start(network), S, _NEWTON_STEPS)
+
+
+def _shifts(network: Network) -> Complexes:
+    """The turn that phase shifters give each bus. Round a loop, the weakest lines give way."""
+    if not network.shift.any():
+        return np.ones(network.n_buses, complex)
+    weights = np.fmax(1 / np.hypot(network.r, network.x), np.hypot(network.g, network.b))
+    laplacian = np.zeros((network.n_buses, network.n_buses), complex)
+    turns = np.exp(1j * np.radians(network.shift))
+    np.add.at(laplacian, (network.from_bus, network.to_bus), -weights * turns)
+    np.add.at(laplacian, (network.from_bus, network.from_bus), weights / 2)
+    np.add.at(laplacian, (network.to_bus, network.to_bus), weights / 2)
+    laplacian += laplacian.conj().T
+    V = without_current(laplacian, network.kinds != SLACK, np.ones(network.n_buses, complex))
+    return np.exp(1j * np.angle(V))
+
+
+class _PowerFlow:
+    """Newton's method in the angles and the logarithms of the loads' voltages."""
+
+    def __init__(self, network: Network) -> None:
+        self.Y, self._ends = network.admittance(), (network.from_bus, network.to_bus)
+        self._sizes = np.abs(self.Y)
+        self._turning = np.flatnonzero(network.kinds != SLACK)
+        self._loads = np.flatnonzero(network.kinds == PQ)
+
+    def newton(self, V: Complexes, S: Complexes, steps: int) -> Complexes | None:
+        for _ in range(steps):
+            power = self._power(V)
+            mismatch, terms = self._rows(S - power), np.abs(V) * (self._sizes @ np.abs(V))
+            if (np.abs(mismatch) <= _ROUNDING * self._rows(terms * (1 + 1j))).all():
+                return V
+            if (step := self._step(V, power, mismatch)) is None:
+                return None
+            across = np.abs(step[self._ends[0]] - step[self._ends[1]]).max()
+            V = V * np.exp(step * _STRIDE / max(across, _STRIDE))
+            if across < _CONVERGED:
+                return V
+        return None
+
+    def ramp(self, V: Complexes, S: Complexes) -> Complexes | None:
+        """Follows V as the injections go from its own to S. None if it meets the nose first."""
+        first, done, stride = self._power(V), 0.0, 0.25
+        for _ in range(_MOST_RAMP_STEPS):
+            share = min(done + stride, 1)
+            moved = self.newton(V, first + share * (S - first), _CORRECTOR_STEPS)
+            if moved is not None:
+                V, done, stride = moved, share, 1.5 * stride
+                if done == 1:
+                    return V
+            elif (stride := (share - done) / 2) < _SHORTEST_RAMP:
+                break
+        # Just short of the nose, Newton's method converges too slowly for a corrector.
+        return self.newton(V, S, _NEWTON_STEPS) if done > 0.98 else None
+
+    def _power(self, V: Complexes) -> Complexes:
+        return V * np.conj(self.Y @ V)
+
+    def _rows(self, power: Complexes) -> Floats:
+        return np.concatenate([power[self._turning].real, power[self._loads].imag])
+
+    def _step(self, V: Complexes, power: Complexes, mismatch: Floats) -> Complexes | None:
+        """The change of log V."""
+        own, others = np.diag(power), V[:, None] * np.conj(self.Y * V)
+        changes = np.hstack([1j * (own - others)[:, self._turning], (own + others)[:, self._loads]])
+        *_, solved, is_singular = dgesv(self._rows(changes), mismatch)
+        if is_singular or not np.isfinite(solved).all():
+            return None
+        step = np.zeros_like(V)
+        step.imag[self._turning], step.real[self._loads] = np.split(solved, [len(self._turning)])
+        return step
