@@ -10,11 +10,11 @@ import numpy as np
 
 from prlnumba.network.model import Network
 from prlnumba.network.parameters import NetworkParameters
+from prlnumba.network.symmetry import branch_orbits
 from prlnumba.network.system import NetworkSystem
 from prlnumba.network.topology import Topology, generic_root_count
 from prlnumba.roots.methods import AUTO_PATHS
 from prlnumba.roots.solutions import Solutions
-from prlnumba.search.symmetry import branch_orbits
 from prlnumba.search.walls.gaps import DenseWalls, Walls, find_walls
 from prlnumba.support.checks import Floats, check_integer
 from prlnumba.systems.quadrics import QuadricSystem

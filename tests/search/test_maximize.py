@@ -15,8 +15,8 @@ from prlnumba import (
     sample_factors,
     solve,
 )
+from prlnumba.network.symmetry import branch_orbits
 from prlnumba.search.spaces import ArraySpace
-from prlnumba.search.symmetry import branch_orbits
 from prlnumba.search.walls.climbs import CappedClimb
 from prlnumba.search.walls.steering import Steering
 
