@@ -88,7 +88,8 @@ def fork_safe(parallel: Any) -> Callable[..., None]:
 
     @wraps(loop)
     def call(*arguments: Any) -> None:
-        if thread_count() == 1 or _in_use.locked():
+        _load_threading_layer()
+        if _is_forked or _in_use.locked():
             return alone(*arguments)
         with _in_use:
             return on_threads(*arguments)
