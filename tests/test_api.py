@@ -5,7 +5,9 @@ import builtins
 import inspect
 import json
 import re
-from operator import attrgetter
+import tomllib
+from functools import cache
+from operator import attrgetter, itemgetter
 from pathlib import Path
 
 import gymnasium
@@ -16,12 +18,11 @@ import prlnumba.rl
 from tests.surface import SNAPSHOT, commands, surface
 
 PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
-CALLS = re.findall(r"^\| `([\w.]+)(\(.*?\))` \|", PAGE, re.MULTILINE)
-ENVIRONMENTS = re.findall(r"^\| `(prlnumba/.*?)` \| `(\(.*\))` \|", PAGE, re.MULTILINE)
-RESULTS, ERRORS = (
-    re.findall(r"^\| `(.*?)` \| (.*?) \|", PAGE.split(f"## {title}")[1].split("\n## ")[0], re.M)
-    for title in ("Results", "Errors")
-)
+PUBLIC = tomllib.loads(Path(__file__).with_name("public.toml").read_text("utf-8"))
+CALLS, ENVIRONMENTS, RESULTS, CLASSES, ERRORS = itemgetter(
+    "calls", "environments", "results", "classes", "errors"
+)(PUBLIC)
+EXPORTED = {*prlnumba.__all__, *(f"rl.{name}" for name in prlnumba.rl.__all__)}
 
 
 def assert_accepts(function, arguments):
@@ -54,11 +55,15 @@ def test_a_break_is_caught_and_an_addition_is_not(changed):
         assert_accepts(changed, "(a, b, *, c=1)")
 
 
-def test_the_page_names_everything_that_is_exported():
-    named = {name for name, _ in [*CALLS, *ERRORS]} - {"QuadricSystem.from_factors"}
-    assert named == {*prlnumba.__all__, *(f"rl.{name}" for name in prlnumba.rl.__all__)}
-    registered = {name for name in gymnasium.registry if name.startswith("prlnumba/")}
-    assert {name for name, _ in ENVIRONMENTS} == registered
+def test_everything_that_is_exported_is_promised():
+    assert {*CALLS, *CLASSES, *ERRORS} - {"QuadricSystem.from_factors"} == EXPORTED
+    assert ENVIRONMENTS.keys() == {name for name in gymnasium.registry if "prlnumba/" in name}
+
+
+def test_the_reference_shows_everything_that_is_exported():
+    classes = {gymnasium.spec(name).entry_point.replace(":", ".") for name in ENVIRONMENTS}
+    shown = set(re.findall(r"^::: (\S+)", PAGE, re.MULTILINE))
+    assert shown == classes | {f"prlnumba.{name}" for name in EXPORTED}
 
 
 def test_type_checkers_see_the_same_names():
@@ -69,16 +74,17 @@ def test_type_checkers_see_the_same_names():
     }
 
 
-@pytest.mark.parametrize(("name", "arguments"), CALLS, ids=[name for name, _ in CALLS])
-def test_calls(name, arguments):
-    assert_accepts(attrgetter(name)(prlnumba), arguments)
+@pytest.mark.parametrize("name", CALLS)
+def test_calls(name):
+    assert_accepts(attrgetter(name)(prlnumba), CALLS[name])
 
 
-@pytest.mark.parametrize(("name", "arguments"), ENVIRONMENTS, ids=["ellipsoids", "network"])
-def test_environments(name, arguments):
-    assert_accepts(type(gymnasium.make(name).unwrapped), arguments)
+@pytest.mark.parametrize("name", ENVIRONMENTS)
+def test_environments(name):
+    assert_accepts(type(gymnasium.make(name).unwrapped), ENVIRONMENTS[name])
 
 
+@cache
 def result_of(name):
     if name.startswith("prlnumba/"):
         env = gymnasium.make(name, reward="exact")
@@ -92,10 +98,15 @@ def result_of(name):
     return getattr(prlnumba, name)(*arguments.get(name, [A]), **short.get(name, {}))
 
 
-@pytest.mark.parametrize(("name", "fields"), RESULTS, ids=[name for name, _ in RESULTS])
-def test_results(name, fields):
+def members_of(name):
+    """Each promised name, with its arguments if it is a method."""
+    return [re.fullmatch(r"(\w+)(.*)", member).groups() for member in RESULTS[name]]
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_results(name):
     result = result_of(name)
-    for field, arguments in re.findall(r"`(\w+)(\(.*?\))?`", fields):
+    for field, arguments in members_of(name):
         value = getattr(result, field)
         assert callable(value) == bool(arguments), field
         if arguments:
@@ -103,9 +114,14 @@ def test_results(name, fields):
     assert len(repr(result)) < 300
 
 
+@pytest.mark.parametrize("name", CLASSES)
+def test_classes(name):
+    assert isinstance(result_of(CLASSES[name]), getattr(prlnumba, name))
+
+
 def test_errors():
-    for name, base in ERRORS:
-        assert issubclass(getattr(prlnumba, name), getattr(builtins, base.strip("`")))
+    for name, base in ERRORS.items():
+        assert issubclass(getattr(prlnumba, name), getattr(builtins, base))
 
 
 def test_no_flag_or_config_key_is_lost():

@@ -1,6 +1,13 @@
 """The examples in the README and docs/ run, and print what they say.
 
-docs/contributing.md has the rules that a page follows.
+A page's Python blocks and `prlnumba` commands run in order, in a scratch folder. Of a
+`python -m prlnumba.run` command, the keys are checked. On a page:
+
+- a comment beside or right below a statement that prints is its output, and `...` matches anything;
+- a `text` block right below a shell block is its output, likewise;
+- `<!-- long -->` above a block runs it, and its experiments, only with `-m long`;
+- `<!-- not run -->` above a block skips it;
+- `<!-- file: NAME -->` above a block saves it under that name.
 """
 
 import ast
@@ -26,7 +33,9 @@ from tests.network.samples import CASE
 from tests.surface import composed
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+MOST_WORDS = 15_000
 BLOCK = re.compile(
     r"^(?:<!-- (?P<mark>[^\n]*) -->\n+)?```(?P<language>\w*)\n(?P<code>.*?)^```\n"
     r"(?:\n```text\n(?P<output>.*?)^```\n)?",
@@ -35,7 +44,6 @@ BLOCK = re.compile(
 RUN = ["python", "-m", "prlnumba.run"]
 # What a page means by the reader's own run, and a short stand-in for it.
 OWN_RUN = "path/to/run"
-OWN_AGENT = {"environments.md": ["agent=td3", "agent.hidden=[8]"]}
 
 
 class Block(NamedTuple):
@@ -59,13 +67,17 @@ def blocks_of(page):
     ]
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
+
+
 def cases():
     for page in PAGES:
         blocks = blocks_of(page)
         if quick := [block for block in blocks if not block.is_long]:
-            yield pytest.param(page, quick, id=page.name)
+            yield pytest.param(quick, id=name_of(page))
         if quick != blocks:
-            yield pytest.param(page, blocks, id=f"{page.name} in full", marks=pytest.mark.long)
+            yield pytest.param(blocks, id=f"{name_of(page)} in full", marks=pytest.mark.long)
 
 
 def assert_says(printed, stated, source):
@@ -135,15 +147,15 @@ def readers_folder(tmp_path, monkeypatch):
     np.save("system.npy", A)
     np.savez("system.npz", A=A)
     Path("grid.m").write_text(CASE, "utf-8")
-    Path("docs").symlink_to(ROOT / "docs")
+    Path("docs").symlink_to(DOCS)
 
 
 @pytest.mark.usefixtures("readers_folder")
-@pytest.mark.parametrize(("page", "blocks"), list(cases()))
-def test_examples(page, blocks):
+@pytest.mark.parametrize("blocks", list(cases()))
+def test_examples(blocks):
     if any(OWN_RUN in block.code for block in blocks):
         short = ["agent.timesteps=60", "eval.runs=2", "eval.steps=2", f"hydra.run.dir={OWN_RUN}"]
-        run_experiment([*OWN_AGENT.get(page.name, []), *short])
+        run_experiment(short)
     namespace = {}
     for block in blocks:
         if block.mark.startswith("file: "):
@@ -163,7 +175,7 @@ def test_a_wrong_output_is_caught(code):
     run_python(code.replace("3", "2"), {})
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_examples_import_only_public_names(page):
     code = "".join(block.code for block in blocks_of(page))
     assert set(re.findall(r"(?:from|import) (prlnumba[\w.]*)", code)) <= {"prlnumba", "prlnumba.rl"}
@@ -174,10 +186,30 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", BLOCK.sub("", page.read_text("utf-8"))):
+def links_of(page):
+    prose = BLOCK.sub("", page.read_text("utf-8"))
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose):
         name, _, anchor = link.partition("#")
-        target = page.parent / name if name else page
-        assert target.exists(), link
-        assert not anchor or anchor in anchors(target), link
+        yield (page.parent / name).resolve() if name else page, anchor
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_somewhere(page):
+    for target, anchor in links_of(page):
+        assert target.is_file()
+        assert not anchor or anchor in anchors(target), target
+
+
+def test_every_page_and_figure_is_linked():
+    linked = {target for page in PAGES for target, _ in links_of(page) if target != page}
+    assert {*PAGES[1:], *(DOCS / "figures").iterdir()} - linked <= {DOCS / "index.md"}
+
+
+def test_pages_that_the_source_names_exist():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "prlnumba").rglob("*.py"))
+    assert all((ROOT / name).is_file() for name in re.findall(r"docs/[\w/-]+\.md", source))
+
+
+def test_the_manual_is_short():
+    manual = [page for page in PAGES[1:] if not page.is_relative_to(DOCS / "appendix")]
+    assert sum(len(page.read_text("utf-8").split()) for page in manual) < MOST_WORDS

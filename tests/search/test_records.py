@@ -9,8 +9,9 @@ from scipy.spatial.distance import pdist
 from prlnumba import cli, load_network, operating_points
 
 DOCS = Path(__file__).parents[2] / "docs"
-# The page's tables link each figure to its file.
-CLAIMS = re.findall(r"\[([\d,]+)\]\(records/(\S+?\.json)\)", (DOCS / "appendix/records.md").read_text())
+PAGE = (DOCS / "appendix" / "records.md").read_text("utf-8")
+# The page links each figure to its file.
+CLAIMS = re.findall(r"\[([\d,]+)\]\(\.\./records/(\S+?\.json)\)", PAGE)
 
 
 def test_the_page_lists_every_file():
@@ -38,6 +39,6 @@ def test_each_network_solves_the_trigonometric_equations(name):
 
 def test_the_four_bus_example_has_eighteen_solutions():
     lines = [-39, -48, -46, 1, 40, 50]
-    assert f"susceptances={lines}" in (DOCS / "appendix/records.md").read_text()
+    assert f"susceptances={lines}" in PAGE
     points = operating_points(load_network("complete4").with_parameters(susceptances=lines))
     assert (points.n_proved, points.exact) == (18, True)
