@@ -16,6 +16,16 @@ from prlnumba import __version__
 from prlnumba.cli import ascend, export, solve, verify
 from prlnumba.cli.shared import say
 
+_EXAMPLES = """\
+examples:
+  prlnumba solve case9 -o r.json -o r.html    every operating point of a grid
+  prlnumba verify r.json                      prove that result again
+
+Training an agent, and the other experiments, have a command of their own:
+  python -m prlnumba.run                      train, evaluate and report
+  python -m prlnumba.run env.n=6 agent.L=10   the same, with other settings
+  python -m prlnumba.run --help               every setting"""
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
@@ -50,6 +60,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="prlnumba",
         description="Every real solution of a power network or of quadratic equations.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"prlnumba {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
