@@ -3,6 +3,7 @@
 import base64
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, UndefinedError
 
 from prlnumba.report.blocks import Figure, read_block
 from prlnumba.report.formats import duration
-from prlnumba.support.storage import PathLike, check_stamp, read_json, write_text
+from prlnumba.support.storage import FileFormatError, PathLike, check_stamp, read_json, write_text
 
 RESULTS_VERSION = 1
 
@@ -21,11 +22,11 @@ def read_results(path: PathLike) -> dict[str, Any]:
     return fields
 
 
-def write_report(results: PathLike) -> Path:
-    """Draw report.html beside a results.json, from that file alone, and return its path."""
-    fields = read_results(results)
+@contextmanager
+def reading_fields(path: PathLike) -> Iterator[None]:
+    """Blames the file for whatever goes wrong in drawing from its fields."""
     try:
-        page = _render(fields)
+        yield
     except (
         ArithmeticError,
         AttributeError,
@@ -33,8 +34,39 @@ def write_report(results: PathLike) -> Path:
         TypeError,
         ValueError,
         UndefinedError,
-    ) as e:
-        raise ValueError(f"{results}: a field is missing or malformed: {e}") from e
+    ) as error:
+        raise FileFormatError(f"{path}: a field is missing or malformed: {error}") from error
+
+
+def write_report(results: PathLike) -> Path:
+    """Draw a run's report.html again, from its results.json alone.
+
+    Parameters
+    ----------
+    results : path
+        The results.json that `python -m prlnumba.run` wrote.
+
+    Returns
+    -------
+    Path
+        report.html, beside `results`. It is one file, with no scripts and nothing to fetch.
+
+    Raises
+    ------
+    FileFormatError
+        If the file is damaged, or is not a run's results.
+
+    Examples
+    --------
+    >>> import subprocess, sys
+    >>> settings = ["experiment=batch", "env.n=3", "experiment.systems=5", "hydra.run.dir=run"]
+    >>> _ = subprocess.run([sys.executable, "-m", "prlnumba.run", *settings], check=True)
+    >>> write_report("run/results.json").as_posix()
+    'run/report.html'
+    """
+    fields = read_results(results)
+    with reading_fields(results):
+        page = _render(fields)
     path = Path(results).with_name("report.html")
     write_text(path, page)
     return path
