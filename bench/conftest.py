@@ -14,13 +14,17 @@ def pytest_ignore_collect(config):
 
 @pytest.fixture
 def measure(benchmark):
-    """measure(group, who, call, rounds, units): `units` is how much work one call does."""
+    """measure(group, who, call, rounds, units): `units` is how much work one call does.
 
-    def run(group, who, call, rounds, units=1):
+    A peer's time may serve a second group, named by `also`.
+    """
+
+    def run(group, who, call, rounds, units=1, also=None):
         benchmark.group, benchmark.extra_info["units"] = group, units
         result = benchmark.pedantic(call, rounds=rounds, warmup_rounds=int(rounds > 1))
         if benchmark.stats is not None:
-            _medians[group][who] = benchmark.stats.stats.median / units
+            for each in filter(None, (group, also)):
+                _medians[each][who] = benchmark.stats.stats.median / units
         return result
 
     return run
@@ -49,6 +53,6 @@ def pytest_terminal_summary(terminalreporter):
                 if who != "prlnumba" and "prlnumba" in times
                 else ""
             )
-            terminalreporter.line(f"{group:44} {who:24} {_time(seconds):>9} {ratio:>10}")
+            terminalreporter.line(f"{group:44} {who:26} {_time(seconds):>9} {ratio:>10}")
     for line in _notes:
         terminalreporter.line(line)

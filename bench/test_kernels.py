@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from importlib import import_module
+from inspect import signature
 
 import numba
 import numpy as np
@@ -51,7 +52,7 @@ def proving(*arguments):
     return 2 * count * (2 + 4 * (4 / 3 + 1) + 2) * n**3
 
 
-def scoring(tuples, points, *_):
+def scoring(tuples, unrolled, points, *_):
     return len(tuples.forms) * points[..., 0].size * ((N - 0.5) * N * (N - 1) + (N - 1) ** 3 / 3)
 
 
@@ -65,24 +66,33 @@ def tracing(plan, c, pace, arcs, states):
 
 # Where each is looked up, a call that uses it, and its work.
 KERNELS = {
-    "path tracker, n = 10": ("kernels.tracker._track_queue", lambda: count_real(A), tracking),
-    "path tracker, n = 14": ("kernels.tracker._track_queue", proof, tracking),
-    "Newton's polish, n = 14": ("kernels.newton._polish_queue", proof, None),
-    "proof, n = 14": ("kernels.krawczyk._bound_queue", proof, proving),
+    "path tracker, n = 10": (
+        "kernels.paths.tracker._track_queue",
+        lambda: solve(ellipsoids(N)),
+        tracking,
+    ),
+    "path tracker, n = 14": ("kernels.paths.tracker._track_queue", proof, tracking),
+    "Newton's polish, n = 14": ("kernels.paths.newton._polish_queue", proof, None),
+    "counts, n = 10": (
+        "roots.counting.count_systems",
+        lambda: count_real(sample_factors(N, count=40)),
+        None,
+    ),
+    "proof, n = 14": ("kernels.proof.krawczyk._bound_queue", proof, proving),
     "paper's score, n = 10": (
-        "kernels.paper_score._score_queue",
+        "kernels.rewards.paper_score.score_blocks",
         lambda: paper_reward(A, n_points=20_000, n_tuples=200),
         scoring,
     ),
     "estimate, n = 10": ("reward.kac_rice.sample_terms", lambda: estimate_count(A), sampling),
     "arcs, n = 18": (
-        "roots.loops.trace_arcs",
+        "roots.tracing.loops.trace_arcs",
         lambda: solve(ellipsoids(18), method="tracing"),
         tracing,
     ),
-    "arcs, case39": ("roots.loops.trace_arcs", lambda: operating_points("case39"), tracing),
+    "arcs, case39": ("roots.tracing.loops.trace_arcs", lambda: operating_points("case39"), tracing),
     "sparse proof, case118": (
-        "roots.sparse_bounds.sparse_krawczyk_bounds",
+        "roots.proof.sparse_bounds.sparse_krawczyk_bounds",
         lambda: operating_points("case118", budget=8),
         None,
     ),
@@ -147,19 +157,34 @@ def test_the_machines_own_gain_from_two_threads(benchmark, note, peak):
     )
 
 
+def has_queue(kernel):
+    """Such a kernel is first told how many pieces of work there are."""
+    return "queue" in signature(kernel).parameters
+
+
 def largest_call(place, use, monkeypatch):
     module, _, name = f"prlnumba.{place}".rpartition(".")
     kernel, largest = getattr(import_module(module), name), [0]
 
-    def record(pieces, *arguments):
+    def record(*arguments):
+        pieces = arguments[0] if has_queue(kernel) else len(arguments[-1])
         if pieces > largest[0]:
             largest[:] = pieces, *deepcopy(arguments)
-        kernel(pieces, *arguments)
+        kernel(*arguments)
 
     use()
     monkeypatch.setattr(f"{module}.{name}", record)
     use()
     return kernel, largest[1:]
+
+
+def seconds_on(threads, kernel, arguments):
+    before, copies = numba.get_num_threads(), deepcopy(arguments)
+    numba.set_num_threads(threads)
+    try:
+        return seconds(kernel, *copies)
+    finally:
+        numba.set_num_threads(before)
 
 
 @pytest.mark.skipif(numba.get_num_threads() < 2, reason="needs two threads")
@@ -171,13 +196,14 @@ def test_kernel(benchmark, note, peak, monkeypatch, name):
     def in_turn():
         with serial_blas():
             return np.array(
-                [[seconds(kernel, k, *deepcopy(arguments)) for k in (1, 2)] for _ in range(PAIRS)]
+                [[seconds_on(k, kernel, arguments) for k in (1, 2)] for _ in range(PAIRS)]
             )
 
     benchmark.group = GROUP
     one, two = benchmark.pedantic(in_turn).T
     line = f"{name}: {1e3 * np.median(one):.3g} ms on one thread, {gain(one, two)}"
     if work:
-        kernel(1, *arguments)
-        line += f"; {work(*arguments) / np.median(one) / peak:.0%} of the peak"
+        kernel(*arguments)
+        done = work(*arguments[has_queue(kernel) :])
+        line += f"; {done / np.median(one) / peak:.0%} of the peak"
     note(line)

@@ -76,7 +76,7 @@ def test_estimate_in_numpy(measure):
     assert naive.agree(naive.mean_and_error(terms), (estimate.value, estimate.stderr))
 
 
-@pytest.mark.parametrize("who", ["prlnumba", "our exact count"])
+@pytest.mark.parametrize("who", ["prlnumba", "our complete count"])
 def test_estimate_to_five_percent(measure, who):
     systems = sample_factors(10, count=20)
 

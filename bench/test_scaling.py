@@ -47,7 +47,9 @@ SIZES = {
 @pytest.mark.parametrize("n", [6, 8, 10, 12, 14, 16])
 def test_count_by_n(measure, n):
     system = QuadricSystem.from_factors(sample_factors(n))
-    assert measure(f"growth: exact count, n = {n}", "prlnumba", lambda: solve(system), 5).complete
+    assert measure(
+        f"growth: complete count, n = {n}", "prlnumba", lambda: solve(system), 5
+    ).complete
 
 
 @pytest.mark.filterwarnings("ignore::prlnumba.FewSamplesWarning")

@@ -17,5 +17,5 @@ def test_count_after_a_step(measure, who):
     path = [space.system(visit.point) for visit in islice(climb, 21)]
     there_and_back = cycle(path + path[-2:0:-1])
     solver = RootFollower().solve if who == "prlnumba" else solve
-    title = "exact count after a climber's step, n = 10"
+    title = "complete count after a climber's step, n = 10"
     assert measure(title, who, lambda: solver(next(there_and_back)), 200).complete

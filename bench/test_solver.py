@@ -1,3 +1,8 @@
+import time
+from fractions import Fraction
+
+import numba
+import numpy as np
 import pytest
 
 from prlnumba import (
@@ -16,13 +21,43 @@ from prlnumba.systems.export import phcpack_input
 from tests.peers import needs_phcpack, network_input, phcpack_roots, real_rows
 
 A = sample_factors(10)
-COUNT, GRID = "exact count, n = 10", "case6ww, every operating point"
+SYSTEMS = sample_factors(10, count=200)
+COUNT, GRID = "complete count, n = 10", "case6ww, every operating point"
+BATCH = "complete count, n = 10, each of 200"
 
 
 def test_count(measure):
     # A new seed each time, so that the median is over homotopies and not one lucky one.
     seeds = iter(range(1000))
     assert measure(COUNT, "prlnumba", lambda: count_real(A, seed=next(seeds)), 200) == count_real(A)
+
+
+def test_batch(measure):
+    seeds = iter(range(1000))
+    counts = measure(BATCH, "prlnumba", lambda: count_real(SYSTEMS, seed=next(seeds)), 21, 200)
+    assert counts.tolist() == [solve(QuadricSystem.from_factors(each)).n_real for each in SYSTEMS]
+
+
+@pytest.mark.skipif(numba.get_num_threads() < 2, reason="needs two threads")
+def test_batch_on_two_threads_and_on_one(benchmark, note):
+    def seconds(threads):
+        numba.set_num_threads(threads)
+        began = time.perf_counter()
+        count_real(SYSTEMS)
+        return time.perf_counter() - began
+
+    benchmark.group, before = "on one thread and on two, in turn", numba.get_num_threads()
+    count_real(SYSTEMS[:2])
+    try:
+        one, two = np.transpose(
+            benchmark.pedantic(lambda: [(seconds(1), seconds(2)) for _ in range(15)])
+        )
+    finally:
+        numba.set_num_threads(before)
+    note(
+        f"count_real on 200 systems at n = 10: {1e3 * np.median(one):.0f} ms on one thread, "
+        f"{np.median(one / two):.2f}x on two"
+    )
 
 
 def test_proof(measure):
@@ -34,8 +69,34 @@ def test_proof(measure):
 @needs_phcpack
 def test_count_in_phcpack(measure, tmp_path):
     text = phcpack_input(QuadricSystem.from_factors(A))
-    roots = measure(COUNT, "phc -b -t2", lambda: phcpack_roots(text, tmp_path, "-t2"), 1)
+    roots = measure(
+        COUNT, "phc -b -t2", lambda: phcpack_roots(text, tmp_path, "-t2"), 1, also=BATCH
+    )
     assert len(real_rows(roots)) == count_real(A)
+
+
+@pytest.mark.parametrize("precision", ["adaptive", "double"])
+def test_count_in_bertini(measure, monkeypatch, precision):
+    bertini = pytest.importorskip("bertini", reason="Bertini 2 is not installed (PyPI: bertini2)")
+    monkeypatch.setenv("BERTINI_NUM_THREADS", "2")
+    # Otherwise it keeps its paths on disk, and a second run only reads them.
+    bertini.recording(False)
+    x, system = [bertini.Variable(f"x{k}") for k in range(10)], bertini.System()
+    system.add_variable_group(bertini.VariableGroup(x))
+    for Q in QuadricSystem.from_factors(A).Q:
+        terms = (
+            bertini.coefficient(Fraction(Q[j, k] * (1 + (j < k)))) * x[j] * x[k]
+            for j, k in zip(*np.triu_indices(10), strict=True)
+        )
+        system.add_function(sum(terms, bertini.coefficient(-1)))
+
+    def roots():
+        solver = bertini.ZeroDimSolver(system, mptype=precision)
+        solver.solve()
+        return np.array([list(map(complex, root)) for root in solver.all_solutions() if len(root)])
+
+    found = measure(COUNT, f"Bertini 2, {precision}", roots, 1, also=BATCH)
+    assert len(real_rows(found)) == count_real(A)
 
 
 @pytest.mark.parametrize(("case", "count"), [("case6ww", 6), ("case9", 8)])

@@ -123,6 +123,15 @@ def track(G, F, gamma, points, steps=1500):
     return x
 
 
+def real_count(Q, c, start):
+    """Of xᵀQ_i x = c_i, where all roots are regular and c's last entry is not zero."""
+    F = np.concatenate([Q[:-1] - (c[:-1] / c[-1])[:, None, None] * Q[-1], Q[-1:]])
+    ends = track(start.matrices, F / np.abs(F).max(), np.exp(1.2j), start.points)
+    assert (projective_distances(ends, ends) < 1e-6).sum() == len(ends)
+    roots = ends * np.sqrt(c[-1] / np.einsum("pj,jk,pk->p", ends, Q[-1], ends))[:, None]
+    return 2 * np.count_nonzero(np.abs(roots.imag).max(axis=1) < 1e-8)
+
+
 def newton_steps(H, x):
     rows = np.einsum("ijk,pk->pij", H, x)
     values = np.pad(np.einsum("pij,pj->pi", rows, x) / 2, ((0, 0), (0, 1)))

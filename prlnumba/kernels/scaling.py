@@ -10,8 +10,11 @@ from prlnumba.kernels.simd.memory import allocate_scalars, new_pool, release
 
 
 @serial
-def _solve_definite(matrix: NDArray, x: NDArray) -> None:
-    """Gauss–Jordan in place. Numba takes longer to compile `linalg.solve` than all this file."""
+def solve_definite(matrix: NDArray, x: NDArray) -> None:
+    """Gauss–Jordan in place, which leaves the pivots on the diagonal.
+
+    Numba takes longer to compile `linalg.solve` than all this file.
+    """
     for k in range(len(x)):
         for i in range(len(x)):
             if i != k:
@@ -37,7 +40,9 @@ def _least_squares(Q: NDArray, c: NDArray, logs: NDArray, normal: NDArray, x: ND
                         x[a] -= logs[i, j, k]
                         for b in (i, n + j, n + k):
                             normal[a, b] += 1
-    _solve_definite(normal, x)
+    for a in range(len(x)):
+        normal[a, a] += 1e-9
+    solve_definite(normal, x)
 
 
 @serial
@@ -90,9 +95,10 @@ def _sinkhorn(squares: NDArray, sweeps: int, rows: NDArray, columns: NDArray) ->
 
 
 @kernel(**SHORT_LOOPS)
-def _balance(
+def balance(
     Q: NDArray, c: NDArray, sweeps: int, logs: NDArray, normal: NDArray, exponents: NDArray
 ) -> None:
+    """`logs` is room to work in, as is `normal`, which like `exponents` must start at zero."""
     rows, columns = exponents[: len(c)], exponents[len(c) :]
     _least_squares(Q, c, logs, normal, exponents)
     _square(logs, rows, columns)
@@ -107,5 +113,5 @@ def balancing_exponents(Q: NDArray, c: NDArray, sweeps: int) -> tuple[NDArray, N
     """
     n = len(c)
     exponents = np.zeros(2 * n + 1)
-    _balance(Q, c, sweeps, np.empty((n, n + 1, n + 1)), 1e-9 * np.eye(2 * n + 1), exponents)
+    balance(Q, c, sweeps, np.empty((n, n + 1, n + 1)), np.zeros((2 * n + 1, 2 * n + 1)), exponents)
     return exponents[:n], exponents[n:]

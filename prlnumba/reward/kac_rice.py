@@ -12,6 +12,7 @@ from prlnumba.kernels.simd.arithmetic import WIDE
 from prlnumba.reward.integrand import annealing, integrand, noise_scale
 from prlnumba.support.checks import Floats, check_cube, check_integer, check_positive, check_seed
 from prlnumba.support.progress import on_interrupt, progress_bar
+from prlnumba.systems.factors import warn_if_symmetric
 from prlnumba.systems.normal_form import normalize, pull_back
 
 MIN_DELTA, MAX_DELTA = 1e-5, 1e12
@@ -55,6 +56,7 @@ def estimate_count(
     is the most to draw. `gradient` also fills in the derivative of the value by A.
     """
     factors = check_cube("A", A)
+    warn_if_symmetric(factors)
     n = check_integer("n", len(factors), 1, MAX_ESTIMATE_N)
     delta = check_positive("delta", delta, MAX_DELTA)
     if delta < MIN_DELTA:

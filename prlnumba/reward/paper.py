@@ -11,6 +11,7 @@ from prlnumba.kernels.simd.arithmetic import WIDE
 from prlnumba.support.checks import Floats, check_cube, check_integer, check_positive, check_seed
 from prlnumba.support.progress import on_interrupt, progress_bar
 from prlnumba.support.threads import serial_blas
+from prlnumba.systems.factors import warn_if_symmetric
 from prlnumba.systems.normal_form import NormalForm, normalize
 
 MAX_POINTS = 5 * 10**6
@@ -43,6 +44,7 @@ def paper_reward(
     `clip` bounds the log-weight; the authors' code uses 10.
     """
     factors = check_cube("A", A)
+    warn_if_symmetric(factors)
     n = check_integer("n", len(factors), 1, MAX_SCORE_N)
     delta = check_positive("delta", delta, MAX_SCORE_DELTA)
     n_points = check_integer("n_points", n_points, 1, MAX_POINTS)

@@ -13,6 +13,7 @@ from prlnumba.kernels.normal_form import (
 )
 from prlnumba.support.checks import Floats, check_choice, check_cube
 from prlnumba.support.threads import serial_blas
+from prlnumba.systems.factors import warn_if_symmetric
 
 METHODS = ("fixed_point", "bfgs", "newton_cg")
 
@@ -66,6 +67,7 @@ def normalize(A: ArrayLike, method: str = "fixed_point") -> NormalForm:
     check_choice("method", method, METHODS)
     # A read-only array would be another type to Numba, and compile everything again.
     factors = np.require(check_cube("A", A), requirements="W")
+    warn_if_symmetric(factors)
     n = len(factors)
     with serial_blas(n), np.errstate(all="ignore"):
         Q = np.empty((n, n * n))

@@ -8,6 +8,7 @@ from prlnumba.kernels.normal_form import (
     inverse_root,
     scaled_factors,
 )
+from prlnumba.kernels.paths.counts import UNSURE, count_systems
 from prlnumba.kernels.paths.homotopies import LOG_SCALE, Linear
 from prlnumba.kernels.paths.newton import polish
 from prlnumba.kernels.paths.tracker import track_paths
@@ -17,6 +18,7 @@ from prlnumba.kernels.scaling import balancing_exponents
 from prlnumba.network import generic
 from prlnumba.network.topology import Topology, generic_root_count, triangulation
 from prlnumba.reward.paper import grouped_by_pivot, perturbed_tuples
+from prlnumba.roots.counting import _plan
 from prlnumba.roots.homotopy.ends import cluster_labels, probes
 from prlnumba.roots.homotopy.paths import LEVELS
 from prlnumba.roots.homotopy.starts import total_degree_start, turned_start
@@ -70,7 +72,9 @@ def test_polyhedral_paths_stay_on_their_equations(s):
     reached = track_paths(network.homotopy, 1.0, s, generic._CONTROL, points, own).reached
     logs = LOG_SCALE * points[:, :-1] / points[:, -1:]
     np.testing.assert_allclose(reached, s, atol=1e-7)
-    assert np.median(np.abs(naive.polyhedral_residuals(network.homotopy, logs, own, s))) < 1e-4
+    assert np.abs(naive.polyhedral_residuals(network.homotopy, logs, own, s)).max() < 1e-3
+    distances = naive.projective_distances(points, points)
+    assert (distances < 1e-4).sum() == len(points) or s > 0, "two paths met"
 
 
 def test_polish():
@@ -83,6 +87,18 @@ def test_polish():
     J = np.concatenate([np.einsum("ijk,pk->pij", F[:-1], points), points.conj()[:, None]], axis=1)
     ratios = conditions / np.linalg.norm(np.linalg.inv(J), axis=(1, 2))
     assert 0.1 < ratios.min() <= ratios.max() < 3
+
+
+def test_counts():
+    Q = np.array([symmetric(4, seed) for seed in range(8)])
+    c, counts = np.einsum("sijj->si", Q) + 0.1, np.empty(8, np.int64)
+    expected = [
+        naive.real_count(*system, total_degree_start(4)) for system in zip(Q, c, strict=True)
+    ]
+    assert len(set(expected)) > 2
+    Q[0, :, 0, 0], expected[0] = 0, UNSURE
+    count_systems(8, _plan(4, 0), Q, c, counts)
+    assert counts.tolist() == expected
 
 
 def test_coincident_points():

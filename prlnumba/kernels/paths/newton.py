@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from prlnumba.kernels.paths.forms import Forms, complex_zero, set_forms
 from prlnumba.kernels.runtime.compiling import SHORT_LOOPS, kernel, serial
-from prlnumba.kernels.runtime.workers import threaded, tickets
+from prlnumba.kernels.runtime.workers import on_this_thread, threaded, tickets
 from prlnumba.kernels.simd.arithmetic import WIDTH
 from prlnumba.kernels.simd.lanes import abs2, bits_of, conj, sqrt, where, width
 from prlnumba.kernels.simd.linear import larger, make_unit, norm2, solve_in_place
@@ -73,6 +73,9 @@ def _polish_queue(
             for k in range(n):
                 points[base + lane, k] = x[k][lane]
     release(pool)
+
+
+polish_points = on_this_thread(_polish_queue)
 
 
 def polish(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from prlnumba.kernels.paths.forms import complex_zero, set_forms
 from prlnumba.kernels.paths.homotopies import Linear, Polyhedral, Workspace, newton_step
 from prlnumba.kernels.paths.predictor import KNOWN_VECTORS, advance, predict
-from prlnumba.kernels.runtime.workers import threaded
+from prlnumba.kernels.runtime.workers import on_this_thread, threaded
 from prlnumba.kernels.simd.arithmetic import WIDTH
 from prlnumba.kernels.simd.lanes import (
     abs2,
@@ -159,6 +159,9 @@ def _track_queue(
             moved = predict(n, restart, known, ratio, step, last_step, x)
             distance = where(restart, moved, distance)
     release(pool)
+
+
+follow_paths = on_this_thread(_track_queue)
 
 
 def track_paths(

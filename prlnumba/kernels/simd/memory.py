@@ -11,9 +11,10 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import carray, from_dtype, types
+from numba import from_dtype, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.np.arrayobj import populate_array
 
 from prlnumba.kernels.runtime.compiling import inline, intrinsic, serial
 from prlnumba.kernels.simd.lanes import (
@@ -204,17 +205,23 @@ def allocate_scalars(pool: Pointer, like: Any, count: int) -> Pointer:
 
 
 @intrinsic
-def _c_pointer(_: Any, scalars: Any) -> Any:
-    return types.CPointer(scalars.element)(scalars), lambda _, __, ___, values: values[0]
+def allocate_array(typing: Any, pool: Any, like: Any, shape: Any) -> Any:
+    """A zeroed array of scalars like `like`, which must not outlive the pool."""
+    result, reserve = types.Array(like, shape.count, "C"), types.Dispatcher(_reserve)
+    reserving = reserve.get_call_type(typing, (pool, types.int64), {})
 
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+        element, lengths = context.get_data_type(like), cgutils.unpack_tuple(builder, values[2])
+        sizes = [ir.IntType(64)(context.get_abi_sizeof(element))]
+        for length in reversed(lengths):
+            sizes.insert(0, builder.mul(sizes[0], length))
+        address = context.get_function(reserve, reserving)(builder, [values[0], sizes[0]])
+        array = context.make_array(result)(context, builder)
+        data = builder.inttoptr(address, element.as_pointer())
+        populate_array(array, data, lengths, sizes[1:], sizes[-1], meminfo=None)
+        return array._getvalue()
 
-@inline
-def allocate_array(pool: Pointer, like: Any, shape: tuple[int, ...]) -> Any:
-    """A zeroed array, which must not outlive the pool."""
-    count = 1
-    for length in shape:
-        count *= length
-    return carray(_c_pointer(allocate_scalars(pool, like, count)), shape)
+    return result(pool, like, types.UniTuple(types.int64, shape.count)), generate
 
 
 @serial
