@@ -1,4 +1,4 @@
-# The estimate against the mean exact count of perturbed copies.
+# The estimate against the mean count of perturbed copies.
 defaults:
   - /experiment_estimate_accuracy_schema@_here_
 

@@ -1,4 +1,4 @@
-# The best constant dials for the ascent that agent=guided steers, by CMA-ES on the exact count.
+# The best constant dials for the ascent that agent=guided steers, by CMA-ES on the solver's count.
 defaults:
   - /experiment_tune_dials_schema@_here_
 

@@ -28,6 +28,7 @@ def register(commands: Any) -> None:
 def _ascend(options: argparse.Namespace) -> int:
     from prlnumba.network.model import Network
     from prlnumba.search.ascend import ascend
+    from prlnumba.search.result import headline
     from prlnumba.support.progress import Interrupted
     from prlnumba.support.storage import write_json
     from prlnumba.systems.files import save_system
@@ -44,21 +45,15 @@ def _ascend(options: argparse.Namespace) -> int:
         policy = load_guided_policy(options.policy)
     settings = {key: getattr(options, key) for key in ("steps", "cap", "samples", "seed")}
     try:
-        summit, status = ascend(start, policy=policy, **settings), 0
+        found, status = ascend(start, policy=policy, **settings), 0
     except Interrupted as stop:
         if stop.partial is None:
             raise
-        summit, status = stop.partial, 130
+        found, status = stop.partial, 130
     if isinstance(start, Network):
-        write_json(path, summit.best.to_dict())
+        write_json(path, found.best.to_dict())
     else:
-        save_system(path, summit.best)
-    if summit.n_real is None:
-        print("No solver was used, so nothing was counted.")
-    else:
-        bound = "" if summit.complete else "at least "
-        print(
-            f"Real solutions: {summit.history[0]} found at the start, {bound}{summit.n_real} now."
-        )
+        save_system(path, found.best)
+    print(headline(found))
     print(f"Wrote {path}. To count and prove its solutions: prlnumba solve {path}")
     return status

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.support.arrays import read_arrays, write_arrays
-from prlnumba.support.storage import check_stamp, stamp
+from prlnumba.support.storage import FileFormatError, check_stamp, stamp
 
 COUNTS_FILE, COUNTS_VERSION = "counts.npz", 1
 MAX_SYSTEMS = 10**7
@@ -33,7 +33,9 @@ class Counts(NamedTuple):
         shapes = {column.shape for column in columns}
         kinds = "".join(column.dtype.kind for column in columns)
         if kinds != "iib" or shapes != {(columns[0].size,)}:
-            raise ValueError(f"{path}: needs the columns {', '.join(cls._fields)}, of one length")
+            raise FileFormatError(
+                f"{path}: needs the columns {', '.join(cls._fields)}, of one length"
+            )
         return cls(*columns)
 
     @classmethod

@@ -18,11 +18,12 @@ from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.experiments.runner.folders import stage_checkpoint
 from prlnumba.experiments.runner.interrupts import Interruptible
 from prlnumba.report.blocks import Block, Text
+from prlnumba.report.studies.bounds import some_lower_bounds
 from prlnumba.reward.kac_rice import MIN_DELTA, FewSamplesWarning
 from prlnumba.reward.paper import MAX_SCORE_DELTA
 from prlnumba.roots.methods import MAX_COUNTED_N, METHODS
 from prlnumba.support.checkpoints import State
-from prlnumba.support.checks import check_choice, check_integer, check_positive
+from prlnumba.support.checks import LimitError, check_choice, check_integer, check_positive
 from prlnumba.support.progress import progress_bar
 from prlnumba.systems.quadrics import MAX_HOMOTOPY_N
 
@@ -148,7 +149,7 @@ def check_deltas(deltas: Sequence[float]) -> None:
     for index, delta in enumerate(deltas):
         key = f"experiment.deltas[{index}]"
         if check_positive(key, delta, MAX_SCORE_DELTA) < MIN_DELTA:
-            raise ValueError(f"{key} = {delta:g} is below the limit of {MIN_DELTA:g}")
+            raise LimitError(f"{key} = {delta:g} is below the limit of {MIN_DELTA:g}")
     check_list("experiment.deltas", deltas)
 
 
@@ -169,8 +170,4 @@ def few_samples_allowed() -> Iterator[None]:
 def incomplete_blocks(incomplete: int, total: int) -> list[Block]:
     if not incomplete:
         return []
-    text = (
-        f"For {incomplete:,} of {total:,} systems the solver could not show that it found every "
-        "root. Those that it found are used, so those counts are lower bounds."
-    )
-    return [Text(text, "Some counts are not complete.", "warning")]
+    return [some_lower_bounds(incomplete, total)]

@@ -25,7 +25,7 @@ def test_shards_add_up_to_the_whole_batch(command, outcome, tmp_path):
     assert counts_in(tmp_path / "out") == counts_in(tmp_path)
 
     some = outcome("compare", folders=[f"{tmp_path}/s/0", f"{tmp_path}/s/1"])
-    assert some.blocks[0].text == "Only 133 of its 200 systems are counted."
+    assert some.blocks[0].text == "It has counted 133 of 200 systems."
 
 
 def test_a_stack_of_factors_is_counted_in_its_order(outcome, tmp_path):

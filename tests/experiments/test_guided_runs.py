@@ -99,4 +99,4 @@ def test_the_command_applies_a_policy_to_a_network(sweep, tmp_path, capsys):
     assert cli.main([*arguments, "-o", str(out)]) == 0
     before, after = operating_points(source).n_real, operating_points(out).n_real
     assert after > before
-    assert f"{before} found at the start, {after} now" in capsys.readouterr().out
+    assert f"has {after} operating points; the start had {before}." in capsys.readouterr().out

@@ -11,6 +11,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from prlnumba import UnscalableError, count_real, estimate_count, paper_reward
 from prlnumba.reward.kac_rice import FewSamplesWarning
 from prlnumba.rl.envs import rewards
+from prlnumba.roots.evidence import Evidence
 
 pytestmark = pytest.mark.filterwarnings("ignore:a few samples")
 
@@ -93,7 +94,7 @@ def test_an_unscalable_system_costs_100_and_the_episode_goes_on():
 
 
 def test_an_incomplete_count_is_marked_each_time_and_warned_of_once(monkeypatch):
-    bound = SimpleNamespace(n_real=2, complete=False)
+    bound = SimpleNamespace(n_solutions=2, complete=False, evidence=Evidence.lower_bound("lost"))
     monkeypatch.setattr(rewards, "solve", lambda *_, **__: bound)
     env = make(n=2, reward="exact")
     with pytest.warns(RuntimeWarning, match="lower bound") as caught:

@@ -65,7 +65,9 @@ def test_summary_of_a_worked_example(env):
         "agent": np.array([[100, 80, 82, 90], [60, 92, 70, 60], [50, 50, 80, 80]]),
         "no_move": np.repeat([[100], [60], [50]], 4, axis=1),
     }
-    trajectories = {name: Trajectory(None, each, each != 92) for name, each in counts.items()}
+    trajectories = {
+        name: Trajectory(None, each, each != 92, each < 0) for name, each in counts.items()
+    }
     summary = summarize([Policy("agent", "Agent", None), no_move(env)], trajectories, [80, 90, 100])
     agent = summary["policies"]["agent"]
     assert agent["average"]["mean"] == (84 + 74 + 70) / 3

@@ -82,7 +82,7 @@ def test_a_step_to_a_network_with_no_ellipsoid_form_is_marked(monkeypatch):
 
     env = make(case="paper3")
     env.reset(seed=0)
-    monkeypatch.setattr("prlnumba.rl.envs.network.ellipsoid_form", refuse)
+    monkeypatch.setattr("prlnumba.network.parameters.ellipsoid_form", refuse)
     with pytest.warns(RuntimeWarning, match="no normal form"):
         _, reward, _, _, info = env.step(np.zeros(2))
     assert (reward, info["unscalable"]) == (-100, True)

@@ -15,8 +15,8 @@ from prlnumba.search.baselines import cma_search, greedy_search
 from prlnumba.search.gradient.ascent import TUNED, Ascent, EstimateSlope, constant_rule
 from prlnumba.search.gradient.trends import invariant_gradients, with_detail
 from prlnumba.search.gradient.wall_slope import WallSlope
-from prlnumba.search.spaces import ArraySpace
 from prlnumba.support.progress import Interrupted
+from prlnumba.systems.families import ArrayFamily
 
 
 class RootAware:
@@ -43,7 +43,7 @@ def test_renumbering_and_flipping_signs_only_does_the_same_to_the_climb():
     signs = rng.choice([-1, 1], (5, 5, 1)) * rng.choice([-1, 1], 5)
 
     def climb(A):
-        slope = WallSlope(ArraySpace(QuadricSystem.from_factors(A), 1.0), 0.02)
+        slope = WallSlope(ArrayFamily(A), 0.02)
         ascent = Ascent(slope, A, steps=4, cap=0.02, rng=rng)
         return list(ascent.follow(lambda seen: seen * [0.5, -0.5, -0.3, 0.4]))[-1]
 
@@ -81,9 +81,9 @@ def test_the_slope_allows_for_the_right_sides():
     gradient = EstimateSlope(500)(A, 0.3, np.random.default_rng(0))
     scaled = EstimateSlope(500, c)(A * roots, 0.3, np.random.default_rng(0))
     np.testing.assert_allclose(scaled * roots, gradient)
-    summit = ascend(QuadricSystem.from_factors(A, c), steps=2)
-    np.testing.assert_array_equal(summit.best.c, c)
-    assert (summit.n_real, len(summit.history)) == (None, 0)
+    found = ascend(QuadricSystem.from_factors(A, c), steps=2)
+    np.testing.assert_array_equal(found.best.c, c)
+    assert (found.n_real, len(found.history)) == (None, 0)
 
 
 def test_it_climbs_past_the_solvers_reach_and_a_seed_decides_the_result():
@@ -96,12 +96,12 @@ def test_it_climbs_past_the_solvers_reach_and_a_seed_decides_the_result():
 def test_networks_and_indefinite_systems_follow_their_roots():
     network = load_network("complete4")
     network = network.with_parameters(susceptances=np.random.default_rng(3).normal(size=6))
-    summit = ascend(network, steps=15, cap=0.05)
-    assert summit.n_real == operating_points(summit.best).n_real > summit.history[0]
+    found = ascend(network, steps=15, cap=0.05)
+    assert found.n_real == operating_points(found.best).n_real > found.history[0]
 
     Q = uniform(5, seed=1)
-    summit = ascend(QuadricSystem(Q + Q.transpose(0, 2, 1)), cap=0.05)
-    assert summit.n_real == solve(summit.best).n_real == summit.history.max() > summit.history[0]
+    found = ascend(QuadricSystem(Q + Q.transpose(0, 2, 1)), cap=0.05)
+    assert found.n_real == solve(found.best).n_real == found.history.max() > found.history[0]
 
 
 def test_ctrl_c_keeps_the_steps_taken():

@@ -16,9 +16,9 @@ from prlnumba import (
     solve,
 )
 from prlnumba.network.symmetry import branch_orbits
-from prlnumba.search.spaces import ArraySpace
 from prlnumba.search.walls.climbs import CappedClimb
 from prlnumba.search.walls.steering import Steering
+from prlnumba.systems.families import ArrayFamily
 
 
 def uniform(n, seed=0):
@@ -35,8 +35,8 @@ def test_the_protocol_gives_three_times_the_papers_best():
 
 def test_capped_steps_keep_the_rules_and_their_counts_are_true():
     A = uniform(6)
-    space = ArraySpace(QuadricSystem.from_factors(A), 1.0)
-    climb = CappedClimb(space, A, np.full(A.shape, 0.02), np.random.default_rng(0))
+    family = ArrayFamily(A)
+    climb = CappedClimb(family, A, np.full(A.shape, 0.02), np.random.default_rng(0))
     points, counts, *_ = zip(*islice(climb, 11), strict=True)
     assert np.abs(np.diff(points, axis=0)).max() == pytest.approx(0.02, abs=1e-15)
     assert np.abs(points).max() == 1

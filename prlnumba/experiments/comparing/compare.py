@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 
 from prlnumba.experiments.comparing.gathering import Runs, grouped, labels
 from prlnumba.experiments.comparing.trainings import gather_trainings
-from prlnumba.experiments.config.schema import Config, Experiment
+from prlnumba.experiments.config.schema import Config, Experiment, about
 from prlnumba.experiments.counts import COUNTS_FILE, Counts
 from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.experiments.runner.sweeps import job_folders
+from prlnumba.experiments.studies.records import record_merit
 from prlnumba.experiments.study import check_list
 from prlnumba.report.blocks import Block, Heading, Table, Text, read_block
 from prlnumba.report.page import read_results
@@ -20,7 +21,7 @@ from prlnumba.report.studies.batch import batch_blocks
 from prlnumba.report.studies.records import restarts_blocks
 from prlnumba.report.terminal import is_headline
 from prlnumba.support.checks import check_choice
-from prlnumba.support.storage import read_bytes, write_bytes
+from prlnumba.support.storage import FileFormatError, read_bytes, write_bytes
 
 __all__ = ["Compare", "flattened_settings"]
 
@@ -47,14 +48,13 @@ class Compare(Experiment):
 
     def run(self, config: Config, folder: Path) -> Outcome:
         self.check_folder(folder)
-        try:
-            runs, unfinished = self._read()
-            outcome = self.gathered(runs)
-        except ValueError as error:
-            raise ValueError(f"experiment.folders: {error}") from error
-        except (ArithmeticError, AttributeError, LookupError, TypeError) as error:
-            message = f"a results.json has a field that is missing or malformed: {error}"
-            raise ValueError(f"experiment.folders: {message}") from error
+        with about("experiment.folders: "):
+            try:
+                runs, unfinished = self._read()
+                outcome = self.gathered(runs)
+            except (ArithmeticError, AttributeError, LookupError, TypeError) as error:
+                message = f"a results.json has a field that is missing or malformed: {error}"
+                raise FileFormatError(message) from error
         for name, write in outcome.files.items():
             write(folder / name)
         outcome.data["unfinished"] = unfinished
@@ -102,8 +102,7 @@ def _restarts(runs: Runs) -> Outcome:
             cases[row["name"], row["injections"], row["bound"]].append(found)
     outcome = Outcome("Records over restarts", {"records": []}, [])
     for rows in cases.values():
-        # A file with a solution that is not proved does not verify.
-        best = max(rows, key=lambda r: (r["n_proved"] == r["n_real"], r["n_proved"], r["exact"]))
+        best = max(rows, key=record_merit)
         file = f"records/{Path(best['file']).name}"
         if file in outcome.files:
             raise ValueError(f"two runs give the name {best['name']} to different graphs")
@@ -131,6 +130,7 @@ def _shards(runs: Runs) -> Outcome:
         file = COUNTS_FILE if len(groups) == 1 else f"counts-{number}.npz"
         outcome.files[file] = counts.save
         whole = {"label": label or batch["source"], "planned": batch["systems"], "file": file}
+        whole["proved"] = all(each.get("proved", False) for each in (batch, *others))
         outcome.data["batches"].append(batch | whole | counts.summary())
     outcome.blocks = batch_blocks(outcome.data["batches"])
     return outcome

@@ -73,7 +73,8 @@ def _paired(runs: Runs) -> dict[str, Any]:
         )
     shared = first["data"]["evaluation"]
     protocol = {key: shared[key] for key in ("method", "runs", "steps", "thresholds")}
-    return protocol | {"agents": agents, "baselines": baselines}
+    proved = all(run["data"]["evaluation"].get("proved", False) for run in runs.values())
+    return protocol | {"proved": proved, "agents": agents, "baselines": baselines}
 
 
 def _baselines(run: Fields) -> dict[str, Fields]:

@@ -17,7 +17,7 @@ class ClimbConfig(AgentConfig):
         check_choice("agent.name", self.name, ("climb",))
         check_integer("agent.timesteps", self.timesteps, 0, MAX_TIMESTEPS)
         # The climber's limits are lower than the solver's.
-        env.space()
+        env.family.check_climbable()
 
     def build(self, env: WalkEnv, seed: int) -> Agent:
         return ClimbAgent(env)

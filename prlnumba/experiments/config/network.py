@@ -3,10 +3,10 @@
 import json
 from dataclasses import dataclass
 
-from prlnumba.experiments.config.schema import AgentConfig, EnvConfig, RewardConfig, keys_of
+from prlnumba.experiments.config.schema import AgentConfig, EnvConfig, RewardConfig, about, keys_of
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.operating import operating_points, repeated_grid_method
-from prlnumba.network.parameters import NetworkParameters
+from prlnumba.network.parameters import NetworkFamily
 from prlnumba.rl.envs.network import NetworkEnv
 from prlnumba.rl.envs.walk import WalkEnv
 from prlnumba.support.checkpoints import digest
@@ -22,15 +22,13 @@ class NetworkConfig(EnvConfig):
     COUNTS = "are of operating points"
 
     def build(self, agent: AgentConfig, reward: RewardConfig) -> WalkEnv:
-        try:
+        with about("env.case: "):
             network = load_network(self.case)
             # Whatever the reward, evaluation counts the roots.
             repeated_grid_method(network)
-        except ValueError as error:
-            raise ValueError(f"env.case: {error}") from error
         with keys_of("env"):
             check_choice("name", self.name, ("network",))
-            NetworkParameters(network, self.susceptances, self.injections)
+            NetworkFamily(network, self.susceptances, self.injections)
         return NetworkEnv(
             network,
             susceptances=self.susceptances,

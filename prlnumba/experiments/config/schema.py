@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, fields, is_dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -19,7 +19,14 @@ from prlnumba.rl.envs.walk import WalkEnv, check_walk
 from prlnumba.rl.evaluation.policies import Policy, gaussian_draws, no_move, random_walk
 from prlnumba.rl.evaluation.summary import default_thresholds
 from prlnumba.roots.methods import MAX_COUNTED_N, repeated_method
-from prlnumba.support.checks import check_choice, check_integer, check_positive, check_seed
+from prlnumba.support.checks import (
+    LimitError,
+    check_choice,
+    check_integer,
+    check_positive,
+    check_seed,
+)
+from prlnumba.support.storage import FileFormatError, NewerFormatError
 
 MAX_EVAL_RUNS = MAX_EVAL_STEPS = 10_000
 MAX_EVAL_ENTRIES = 2**25
@@ -27,15 +34,22 @@ MAX_THRESHOLDS = 20
 MAX_LAYERS, MAX_WIDTH, MAX_BATCH = 8, 4096, 8192
 MAX_WEIGHTS = 2 * 10**8  # model.pt must stay within the limit on a file that is read
 MAX_BUFFER_BYTES = 2**33
+_REFUSAL_KINDS = (LimitError, NewerFormatError, FileFormatError, ValueError)
 
 
 @contextmanager
-def keys_of(group: str) -> Iterator[None]:
-    """Turn a check's "L must be …" into "agent.L must be …"."""
+def about(prefix: str) -> Iterator[None]:
+    """Puts `prefix` before a refusal's message, and keeps its public class."""
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{group}.{error}") from error
+        kind = next(each for each in _REFUSAL_KINDS if isinstance(error, each))
+        raise kind(f"{prefix}{error}") from error
+
+
+def keys_of(group: str) -> AbstractContextManager[None]:
+    """Turn a check's "L must be …" into "agent.L must be …"."""
+    return about(f"{group}.")
 
 
 @dataclass
@@ -116,7 +130,7 @@ class Td3Config(AgentConfig):
             # A transition holds two states and an action, in single precision.
             fitting = MAX_BUFFER_BYTES // (12 * math.prod(env.shape) + 12)
             if min(self.buffer_size, self.timesteps) > fitting:
-                raise ValueError(
+                raise LimitError(
                     f"buffer_size = {self.buffer_size:,} is past the limit of {fitting:,}, "
                     f"which fills {MAX_BUFFER_BYTES // 2**30} GiB at this size"
                 )
@@ -156,7 +170,7 @@ class EnvConfig:
         return None
 
     def method(self) -> str:
-        """How evaluation counts: by "homotopy", or by "tracing", which gives lower bounds."""
+        """The name of the method by which evaluation counts."""
         raise NotImplementedError
 
     def thresholds(self) -> list[int]:

@@ -13,8 +13,9 @@ from omegaconf.errors import OmegaConfBaseException
 
 from prlnumba.experiments.config.schema import Config, checked_config
 from prlnumba.experiments.runner.folders import RunFolder
+from prlnumba.support.checks import LimitError
 from prlnumba.support.progress import progress_bar
-from prlnumba.support.storage import check_stamp, read_json, stamp, write_json
+from prlnumba.support.storage import FileFormatError, check_stamp, read_json, stamp, write_json
 
 MAX_JOBS = 10_000
 SWEEP_FILE, SWEEP_VERSION = "sweep.json", 1
@@ -69,7 +70,7 @@ def job_folders(folder: Path) -> list[Path]:
         check_stamp(path, fields if isinstance(fields, dict) else {}, "sweep", SWEEP_VERSION)
         names = fields.get("jobs")
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
-            raise ValueError(f"{path}: 'jobs' must be a list of folders")
+            raise FileFormatError(f"{path}: 'jobs' must be a list of folders")
         return [folder / name for name in names]
     if (folder / "results.json").exists():
         return [folder]
@@ -102,5 +103,5 @@ def _choices(arguments: list[str]) -> list[list[str]]:
         if not choices[key]:
             raise ValueError(f"{override.input_line}: holds no values")
     if math.prod(map(len, choices.values())) > MAX_JOBS:
-        raise ValueError(f"the sweep is past the limit of {MAX_JOBS:,} jobs")
+        raise LimitError(f"the sweep is past the limit of {MAX_JOBS:,} jobs")
     return list(choices.values())

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from prlnumba.experiments.config.schema import Config, Experiment
+from prlnumba.experiments.config.schema import Config, Experiment, about
 from prlnumba.experiments.counts import COUNTS_FILE, MAX_SYSTEMS, Counts
 from prlnumba.experiments.outcome import Outcome
 from prlnumba.experiments.runner.folders import stage_checkpoint
@@ -66,8 +67,10 @@ class Batch(Experiment):
         began, total = time.perf_counter(), self._total()
         first, end = (total * shard // self.shards for shard in (self.shard, self.shard + 1))
         counts = Counts.blank(np.arange(first, end))
+        proved = np.zeros_like(counts.complete)
         with Interruptible() as stage:
-            self._count(config, counts, stage_checkpoint(folder, "batch", config))
+            self._count(config, counts, proved, stage_checkpoint(folder, "batch", config))
+        are_proved = bool(proved[counts.n_real >= 0].all())
         counts = counts.counted()
         counts.save(folder / COUNTS_FILE)
         batch = {
@@ -75,6 +78,7 @@ class Batch(Experiment):
             "digest": self._digest(),
             "n": self._n(config),
             "method": self._method(config),
+            "proved": are_proved,
             "systems": total,
             "planned": end - first,
             "file": COUNTS_FILE,
@@ -84,12 +88,17 @@ class Batch(Experiment):
         seconds = {"total": time.perf_counter() - began}
         return Outcome("A batch of systems", {"batch": batch}, blocks, seconds, stage.interrupted)
 
-    def _count(self, config: Config, counts: Counts, checkpoint: Checkpoint) -> None:
+    def _count(
+        self, config: Config, counts: Counts, proved: NDArray, checkpoint: Checkpoint
+    ) -> None:
+        """Fills in the counts, and whether the solver proved each one's solutions."""
+
         def take(state: State) -> None:
             counts.n_real[:], counts.complete[:] = state["n_real"], state["complete"]
+            proved[:] = state.get("proved", False)
 
-        total, state = len(counts.index), {"n_real": counts.n_real, "complete": counts.complete}
-        method = self._method(config)
+        state = {"n_real": counts.n_real, "complete": counts.complete, "proved": proved}
+        total, method = len(counts.index), self._method(config)
         checkpoint.resume(take)
         if done := len(counts.counted().index):
             log.info("Resuming with %s of %s systems counted.", f"{done:,}", f"{total:,}")
@@ -101,6 +110,7 @@ class Batch(Experiment):
                 system = self._system(config, int(counts.index[place]))
                 # With no limit on time, which would make the count depend on the machine.
                 found = solve(system, method=method, seed=config.seed, budget=math.inf)
+                proved[place] = found.evidence.roots_are_proved
                 # The count comes last, as it marks the system as done.
                 counts.complete[place], counts.n_real[place] = found.complete, found.n_real
                 bar.update()
@@ -134,10 +144,11 @@ class Batch(Experiment):
         # Not a field, which would be a setting. It keeps a run on the file as it first was.
         if "_loaded" not in vars(self):
             path = Path(str(self.file))
-            try:
-                self._loaded = _load(path, path.stat().st_mtime_ns if path.exists() else 0)
-            except (ValueError, OSError) as error:
-                raise ValueError(f"experiment.file: {error}") from error
+            with about("experiment.file: "):
+                try:
+                    self._loaded = _load(path, path.stat().st_mtime_ns if path.exists() else 0)
+                except OSError as error:
+                    raise ValueError(str(error)) from error
         return self._loaded
 
 

@@ -1,4 +1,4 @@
-"""How well the paper's score, the estimate and Σ log c_i rank systems by their exact count."""
+"""How well the paper's score, the estimate and Σ log c_i rank systems by their count."""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ class DeltaStudy(ResumableStudy):
     samples: int
 
     NAME: ClassVar[str] = "delta_study"
-    TITLE: ClassVar[str] = "Scores against the exact count"
+    TITLE: ClassVar[str] = "Scores against the solver's count"
     UNIT: ClassVar[str] = "systems"
     BORROWED: ClassVar[tuple[str, ...]] = ("env.n", "reward.N", "reward.M")
 

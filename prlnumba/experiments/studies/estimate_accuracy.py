@@ -1,4 +1,4 @@
-"""The estimate against what it estimates: the mean exact count of perturbed copies."""
+"""The estimate against what it estimates: the mean count of perturbed copies."""
 
 import math
 from dataclasses import dataclass
@@ -108,7 +108,7 @@ class EstimateAccuracy(ResumableStudy):
 
 
 def agreement(values: Floats, errors: Floats, reference: float, reference_error: float) -> Row:
-    """Coverage takes the reference as exact; z allows for its error."""
+    """Coverage ignores the reference's error; z allows for it."""
     mean, stderr = float(values.mean()), float(stats.sem(values))
     both = math.hypot(stderr, reference_error)
     return {

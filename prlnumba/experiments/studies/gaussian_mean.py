@@ -49,24 +49,33 @@ class GaussianMean(ResumableStudy):
         return self.systems
 
     def row(self, config: Config, index: int) -> Row:
-        row: Row = {"incomplete": 0} | {distribution: [] for distribution in DISTRIBUTIONS}
+        # "bounds" holds (n, whether its solutions are proved) for each count that is not complete.
+        row: Row = {"incomplete": 0, "bounds": []} | {name: [] for name in DISTRIBUTIONS}
         for n in sorted(self.sizes):
             rng, method = stream(config.seed, n, index), method_at(n, self.method)
             for distribution in DISTRIBUTIONS:
                 A = sample_factors(n, distribution=distribution, seed=rng)
                 found = solve(QuadricSystem.from_factors(A), method=method, budget=math.inf)
                 row[distribution].append(found.n_real)
-                row["incomplete"] += method == "homotopy" and not found.complete
+                if not found.complete:
+                    row["bounds"].append([n, proved := found.evidence.roots_are_proved])
+                    row["incomplete"] += not proved
         return row
 
     def conclude(self, config: Config, rows: list[Row]) -> Outcome:
+        # An older checkpoint's rows do not say which counts are bounds, so one is measured again.
+        told = [row for row in rows if "bounds" in row] or [self.row(config, 0)]
+        bounds = {(n, proved) for row in told for n, proved in row["bounds"]}
         sizes = []
         for column, n in enumerate(sorted(self.sizes)):
             means = {name: _mean([row[name][column] for row in rows]) for name in DISTRIBUTIONS}
             gaussian = means["gaussian"]
             gap = gaussian["mean"] - expected_count(n)
             z = gap / gaussian["stderr"] if gaussian["stderr"] else None
-            sizes.append(_formulas(n) | means | {"z": z, "method": method_at(n, self.method)})
+            kinds = {proved for size, proved in bounds if size == n}
+            evidence = {"lower_bound": bool(kinds), "proved_bound": kinds == {True}}
+            method = method_at(n, self.method)
+            sizes.append(_formulas(n) | means | {"z": z, "method": method} | evidence)
         incomplete = sum(row["incomplete"] for row in rows)
         data = {
             "systems": len(rows),
@@ -74,8 +83,7 @@ class GaussianMean(ResumableStudy):
             "sizes": sizes,
             "curve": [_formulas(n) for n in CURVE_SIZES],
         }
-        followed = sum(size["method"] == "homotopy" for size in sizes)
-        warning = incomplete_blocks(incomplete, len(rows) * followed * len(DISTRIBUTIONS))
+        warning = incomplete_blocks(incomplete, len(rows) * len(sizes) * len(DISTRIBUTIONS))
         return Outcome(self.TITLE, data, warning + gaussian_mean_blocks(data))
 
 

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Generator, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from prlnumba.experiments.config.schema import Config, Experiment
+from prlnumba.experiments.config.schema import Config, Experiment, about
 from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.experiments.runner.folders import CHECKPOINTS
 from prlnumba.experiments.runner.interrupts import Interruptible
@@ -19,18 +20,20 @@ from prlnumba.network.io.graphs import lossless_network
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import Network
 from prlnumba.network.operating import operating_points
-from prlnumba.network.parameters import NetworkParameters
 from prlnumba.network.results import network_result
 from prlnumba.network.topology import Topology
 from prlnumba.report.studies.records import records_blocks
 from prlnumba.roots.results import system_result
 from prlnumba.roots.solver import solve
-from prlnumba.search.maximum import MAX_STEPS, SearchResult, maximize
-from prlnumba.search.spaces import MAX_CLIMB_N, NetworkSpace
+from prlnumba.search.driver import MAX_STEPS
+from prlnumba.search.maximum import maximize
+from prlnumba.search.result import SearchResult, best_so_far
+from prlnumba.search.starts import family_of
 from prlnumba.support.checkpoints import digest
 from prlnumba.support.checks import check_choice, check_integer
 from prlnumba.support.progress import Interrupted
 from prlnumba.support.storage import write_json
+from prlnumba.systems.families import MAX_CLIMB_N
 from prlnumba.systems.quadrics import QuadricSystem
 from prlnumba.systems.sampling import sample_factors
 
@@ -40,6 +43,10 @@ _BOUNDS = (-1.0, 1.0)
 _MOST_WITNESSES = 500
 # With no injections, N buses have 2^(N−1) solutions or more, and each step finds them all.
 MAX_RECORD_BUSES = 18
+
+# A search's best, after what it lets the injections be: "zero", "free", or None if there are none.
+Found = tuple[str | None, SearchResult]
+Search = Callable[..., Generator[Found, None, SearchResult]]
 
 
 @dataclass
@@ -55,7 +62,7 @@ class Records(Experiment):
             check_integer(f"experiment.sizes[{index}]", n, 1, MAX_CLIMB_N)
         searches = len(self.cases) + len(self.sizes)
         check_integer("experiment.cases and experiment.sizes: their number", searches, 1, MAX_LIST)
-        names = [name for name, *_ in self._starts(config.seed)]
+        names = [case.name for case in self._cases(config.seed)]
         if len({name.lower() for name in names}) < len(names):
             raise ValueError("experiment.cases and experiment.sizes must not hold a name twice")
 
@@ -67,8 +74,10 @@ class Records(Experiment):
         note_unused_overrides(self.name)
         began, stored = time.perf_counter(), {}
         with Interruptible() as stage:
-            for row, found in self._searches(config.seed, folder / CHECKPOINTS):
-                stored[row["name"], row["injections"]] = _store(row, found, folder)
+            for case in self._cases(config.seed):
+                search = partial(_search, case.name, folder / CHECKPOINTS, seed=config.seed)
+                for injections, found in case.searches(search, self.steps):
+                    stored[case.name, injections] = _store(case, injections, found, folder)
         rows = list(stored.values())
         return Outcome(
             "Records",
@@ -78,54 +87,79 @@ class Records(Experiment):
             stage.interrupted,
         )
 
-    def _starts(self, seed: int) -> Iterator[tuple[str, Network | QuadricSystem, int]]:
-        """Each search's name, its random start, and the bound on its count."""
+    def _cases(self, seed: int) -> Iterator["_Case"]:
         for index, case in enumerate(self.cases):
-            try:
+            with about(f"experiment.cases[{index}]: "):
                 network = _on_graph_of(load_network(case), np.random.default_rng(seed))
                 check_integer("the number of buses", network.n_buses, 2, MAX_RECORD_BUSES)
-                bound = NetworkSpace(NetworkParameters(network)).bound
-            except ValueError as error:
-                raise ValueError(f"experiment.cases[{index}]: {error}") from error
-            yield Path(case).stem, network, bound
+                graph = _Graph(Path(case).stem, network)
+            yield graph
         for n in self.sizes:
             A = sample_factors(n, distribution="uniform", seed=seed)
-            yield f"dense{n}", QuadricSystem.from_factors(A), 2**n
+            yield _Dense(f"dense{n}", QuadricSystem.from_factors(A))
 
-    def _searches(self, seed: int, checkpoints: Path) -> Iterator[tuple[Row, SearchResult]]:
-        for name, start, bound in self._starts(seed):
-            row: Row = {"name": name, "injections": None, "bound": bound}
-            if not isinstance(start, Network):
-                yield from _search(row, start, checkpoints, steps=self.steps, seed=seed)
-                continue
-            as_zero, as_free = (row | {"injections": kind} for kind in ("zero", "free"))
-            search = partial(_search, checkpoints=checkpoints, seed=seed, susceptances=_BOUNDS)
-            zero = yield from search(as_zero, start, steps=self.steps)
-            if zero.n_real == bound:
-                continue
-            # This stage begins at the best so far, so it gets the smaller share.
-            free = yield from search(as_free, zero.best, steps=self.steps // 4, injections=_BOUNDS)
-            idle = _without_injections(free.best, zero)
-            if idle.complete >= zero.complete and idle.n_real > zero.n_real:
-                yield as_zero, idle
+
+class _Case(ABC):
+    """A family with a random start: which searches it gets, and how its record is written."""
+
+    def __init__(self, name: str, start: Any) -> None:
+        self.name, self.start, self.bound = name, start, family_of(start).bound
+
+    def searches(self, search: Search, steps: int) -> Iterator[Found]:
+        yield from search(None, self.start, steps=steps)
+
+    @abstractmethod
+    def solved(self, member: Any, method: str) -> Row:
+        """The fields of its result file."""
+
+    def negative_lines(self, member: Any) -> int | None:
+        return None
+
+
+class _Dense(_Case):
+    def solved(self, member: QuadricSystem, method: str) -> Row:
+        return system_result(member, solve(member, method=method, budget=math.inf, progress=True))
+
+
+class _Graph(_Case):
+    def searches(self, search: Search, steps: int) -> Iterator[Found]:
+        search = partial(search, susceptances=_BOUNDS)
+        zero = yield from search("zero", self.start, steps=steps)
+        if zero.n_real == self.bound:
+            return
+        # This stage begins at the best so far, so it gets the smaller share.
+        free = yield from search("free", zero.best, steps=steps // 4, injections=_BOUNDS)
+        idle = _without_injections(free.best, zero)
+        if idle.history[-1] > zero.n_real:
+            yield "zero", idle
+
+    def solved(self, member: Network, method: str) -> Row:
+        points = operating_points(member, method=method, budget=math.inf, progress=True)
+        result = network_result(points)
+        result["solutions"] = [{"vm": each["vm"], "va": each["va"]} for each in result["solutions"]]
+        return result
+
+    def negative_lines(self, member: Network) -> int:
+        return int((member.susceptances() < 0).sum())
 
 
 def _search(
-    row: Row, start: Any, checkpoints: Path, **settings: Any
-) -> Generator[tuple[Row, SearchResult], None, SearchResult]:
+    name: str, checkpoints: Path, injected: str | None, start: Any, **settings: Any
+) -> Generator[Found, None, SearchResult]:
     """Yields the best, even after Ctrl-C, and returns it."""
+    checkpoint = checkpoints / f"search-{_stem(name, injected)}.npz"
     try:
-        found = maximize(start, checkpoint=checkpoints / f"search-{_stem(row)}.npz", **settings)
+        found = maximize(start, checkpoint=checkpoint, **settings)
     except Interrupted as stop:
         if stop.partial is not None:
-            yield row, stop.partial
+            yield injected, stop.partial
         raise
-    yield row, found
+    yield injected, found
     return found
 
 
-def _stem(row: Row) -> str:
-    return "-".join(filter(None, [row["name"], row["injections"]]))
+def _stem(name: str, injections: str | None) -> str:
+    return name if injections is None else f"{name}-{injections}"
 
 
 def _without_injections(network: Network, zero: SearchResult) -> SearchResult:
@@ -145,25 +179,32 @@ def _on_graph_of(case: Network, rng: np.random.Generator) -> Network:
     return lossless_network(case.name, case.bus_ids, edges, susceptances, slack=case.slack)
 
 
-def _store(row: Row, found: SearchResult, folder: Path) -> Row:
+def _proved(case: _Case, found: SearchResult) -> Row:
     """Solves and proves the best afresh, so that the record does not rest on the search."""
-    best, negative = found.best, None
-    if isinstance(best, Network):
-        result = network_result(operating_points(best, budget=math.inf, progress=True))
-        result["solutions"] = [{"vm": each["vm"], "va": each["va"]} for each in result["solutions"]]
-        negative = int((best.susceptances() < 0).sum())
-    else:
-        result = system_result(best, solve(best, budget=math.inf, progress=True))
+    results = [first := case.solved(found.best, "auto")]
+    if first["n_proved"] < max(first["n_real"], found.n_real or 0):
+        # Tracing lists only what it proves, and may reach the solutions of paths that were lost.
+        results.append(case.solved(found.best, "tracing"))
+    return max(results, key=record_merit)
+
+
+def record_merit(row: Row) -> tuple[int, bool, bool]:
+    """Only proved solutions count. A file that lists any others does not verify."""
+    return row["n_proved"], row["n_proved"] == row["n_real"], row["exact"]
+
+
+def _store(case: _Case, injections: str | None, found: SearchResult, folder: Path) -> Row:
+    result = _proved(case, found)
+    row = {"name": case.name, "injections": injections, "bound": case.bound}
     row |= {key: result[key] for key in ("n_real", "n_proved", "complete", "exact", "method")}
-    if row["bound"] > _MOST_WITNESSES and result["nonreal"]["re"]:
+    if case.bound > _MOST_WITNESSES and result["nonreal"]["re"]:
         result |= {"exact": False, "nonreal": {"re": [], "im": []}}
-    file = f"records/{_stem(row)}.json"
+    file = f"records/{_stem(case.name, injections)}.json"
     write_json(folder / file, result)
-    # As in the search, a lower bound is the best only if no count is complete.
-    peaks = np.maximum.accumulate(found.history * (found.history_complete | (not found.complete)))
+    peaks = best_so_far(found)
     gains = np.flatnonzero(np.diff(peaks, prepend=-1))
     return row | {
-        "negative_susceptances": negative,
+        "negative_susceptances": case.negative_lines(found.best),
         "file": file,
         "steps": len(peaks) - 1,
         "gains": {"step": gains.tolist(), "n_real": peaks[gains].tolist()},

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from prlnumba.experiments.config.schema import Config
+from prlnumba.experiments.config.schema import Config, about
 from prlnumba.experiments.outcome import Outcome
 from prlnumba.experiments.study import (
     Row,
@@ -24,10 +24,12 @@ from prlnumba.rl.envs.walk import check_walk
 from prlnumba.rl.evaluation.summary import mean_interval
 from prlnumba.rl.seeds import start_stream
 from prlnumba.search.ascend import ascend
+from prlnumba.search.driver import MAX_STEPS
 from prlnumba.search.gradient.ascent import Rule
-from prlnumba.search.maximum import MAX_STEPS
-from prlnumba.search.spaces import MAX_CLIMB_N
 from prlnumba.support.checks import check_integer
+from prlnumba.support.words import counted
+from prlnumba.systems.families import MAX_CLIMB_N
+from prlnumba.systems.quadrics import QuadricSystem
 from prlnumba.systems.sampling import sample_factors
 
 
@@ -59,10 +61,12 @@ class Transfer(Study):
             for run in range(self.runs * len(policies)):
                 rng, model = start_stream(config.seed, run), run % len(policies)
                 start = sample_factors(n, distribution="uniform", seed=rng)
-                summit = ascend(
+                found = ascend(
                     start, policy=policies[model], **walk, seed=next_seed(rng), progress=False
                 )
-                before, after = count_roots(start), count_roots(summit.best)
+                before, after = (
+                    count_roots(QuadricSystem.from_factors(A)) for A in (start, found.best)
+                )
                 yield {
                     "n": n,
                     "model": model,
@@ -82,11 +86,11 @@ class Transfer(Study):
                 [str(n), number(starts.mean()), number(ends.mean()), interval(end), ratio, doubled]
             )
         table = Table(
-            "Mean exact count before and after the ascent",
+            "Mean count before and after the ascent",
             ["n", "Start", "End", "95% interval", "End ÷ start", "Runs that doubled"],
             cells,
-            f"{config.eval.steps} steps from uniform starts, which the models take in turn. A "
-            "root-aware policy ends at the best point that it visited.",
+            f"{counted(config.eval.steps, 'step')} from uniform starts, which the models take in "
+            "turn. A root-aware policy ends at the best point that it visited.",
             headline=True,
         )
         warning = incomplete_blocks(sum(row["incomplete"] for row in rows), 2 * len(rows))
@@ -96,7 +100,5 @@ class Transfer(Study):
         # Imported late, so that other experiments do not wait for torch.
         from prlnumba.rl.agents.model import load_guided_policy
 
-        try:
+        with about("experiment.models: "):
             return [load_guided_policy(path) for path in self.models]
-        except ValueError as error:
-            raise ValueError(f"experiment.models: {error}") from error

@@ -9,11 +9,13 @@ from prlnumba.experiments.config.schema import Config
 from prlnumba.experiments.outcome import Outcome
 from prlnumba.experiments.study import Row, Study, stream
 from prlnumba.report.blocks import Table
+from prlnumba.report.formats import marked, number
 from prlnumba.rl.agents.dials import ascent_policy, new_slope
-from prlnumba.rl.envs.walk import WalkEnv
+from prlnumba.rl.envs.walk import Count, WalkEnv
 from prlnumba.search.baselines import new_strategy
 from prlnumba.search.gradient.ascent import Dials, constant_rule
 from prlnumba.support.checks import check_integer
+from prlnumba.support.words import counted
 
 _POPULATION = 8
 _SPREAD = 0.4
@@ -45,32 +47,35 @@ class TuneDials(Study):
         strategy = new_strategy(middle, _SPREAD, _POPULATION, rng, diagonal=False)
         for generation in range(self.generations):
             trials = strategy.ask()
-            averages = np.array(
-                [self._average(config, env, Dials.of(trial), generation) for trial in trials]
-            )
+            counts = [self._counts(config, env, Dials.of(trial), generation) for trial in trials]
+            averages = np.array([np.mean([count.n_real for count in each]) for each in counts])
             # Dials are clipped to their ranges, so only this keeps the search from drifting off.
             excess = np.square(np.maximum(np.abs(trials) - 1, 0)).sum(axis=1)
             strategy.tell(trials, list(excess * averages.mean() - averages))
-            yield {"dials": Dials.of(strategy.mean)._asdict(), "average": float(averages.mean())}
+            yield {
+                "dials": Dials.of(strategy.mean)._asdict(),
+                "average": float(averages.mean()),
+                "incomplete": sum(not count.complete for each in counts for count in each),
+            }
 
     def conclude(self, config: Config, rows: list[Row]) -> Outcome:
         table = Table(
             "The centre of the search after each generation",
             ["Generation", *(dial.capitalize() for dial in Dials._fields), "Average count"],
             [
-                [str(number), *(f"{x:.2f}" for x in (*row["dials"].values(), row["average"]))]
-                for number, row in enumerate(rows, 1)
+                [str(k), *map(number, row["dials"].values()), marked(row, number(row["average"]))]
+                for k, row in enumerate(rows, 1)
             ],
-            f"CMA-ES on the exact count. A generation tries {_POPULATION} settings from the same "
-            f"{self.starts} new starts, and its average is over all of them.",
+            f"CMA-ES on the solver's count. A generation tries {_POPULATION} settings from the "
+            f"same {counted(self.starts, 'new start')}, and its average is over all of them.",
             headline=True,
         )
         return Outcome(self.TITLE, {"dials": rows[-1]["dials"], "generations": rows}, [table])
 
-    def _average(self, config: Config, env: WalkEnv, dials: Dials, generation: int) -> float:
+    def _counts(self, config: Config, env: WalkEnv, dials: Dials, generation: int) -> list[Count]:
         walk, counts = ascent_policy(env, constant_rule(dials), "", "").walk, []
         for start in range(self.starts):
             rng = stream(config.seed, _STARTS, generation, start)
             states = walk(env.draw_start(rng), config.eval.steps, rng)
-            counts += [env.count(state).n_real for state in states[1:]]
-        return float(np.mean(counts))
+            counts += [env.count(state) for state in states[1:]]
+        return counts

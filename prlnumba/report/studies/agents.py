@@ -24,7 +24,7 @@ def agents_blocks(agents: Sequence[Fields]) -> list[Block]:
         if (chosen := [each for each in named if _uses_roots(each[1]) == roots])
     ]
     caption = (
-        "The mean exact count over all runs, with its 95% interval. Solid lines are agents. "
+        "The mean count over all runs, with its 95% interval. Solid lines are agents. "
         "A baseline that several agents have is drawn from the first."
     )
     return [Figure("Count against step", panels, caption), *(_table(*each) for each in named)]

@@ -5,7 +5,9 @@ from typing import Any
 
 from prlnumba.report.blocks import Block, Figure, Panel, Series, Table, Text
 from prlnumba.report.formats import MOST_SERIES, NONE, marked, number
-from prlnumba.report.studies.evaluation import BOTH_SIGNS, COUNT_AXIS, traced_warning
+from prlnumba.report.studies.bounds import lower_bounds, some_lower_bounds
+from prlnumba.report.studies.evaluation import BOTH_SIGNS, COUNT_AXIS
+from prlnumba.support.words import counted
 
 Fields = Mapping[str, Any]
 
@@ -40,17 +42,14 @@ def batch_blocks(batches: Sequence[Fields]) -> list[Block]:
 def _warnings(batch: Fields) -> list[Text]:
     warnings = []
     if batch["counted"] < batch["planned"]:
-        text = f"Only {batch['counted']:,} of its {batch['planned']:,} systems are counted."
+        text = f"It has counted {batch['counted']:,} of {counted(batch['planned'], 'system')}."
         warnings.append(Text(text, f"{batch['label']} is unfinished.", "warning"))
-    if batch["method"] == "tracing":
-        warnings.append(traced_warning(f"Every count of {batch['label']} is"))
-    elif batch["incomplete"]:
-        text = (
-            f"For {batch['incomplete']:,} of the {batch['counted']:,} systems of {batch['label']} "
-            "the solver could not account for every path. Those counts are lower bounds, and "
-            f"{batch['file']} marks them."
-        )
-        warnings.append(Text(text, "Some counts are not complete.", "warning"))
+    if batch["incomplete"] == batch["counted"] > 0:
+        subject = f"Every count of {batch['label']} is"
+        warnings.append(lower_bounds(subject, proved=batch.get("proved", False)))
+    elif incomplete := batch["incomplete"]:
+        of, marks = f" of {batch['label']}", f"{batch['file']} marks them."
+        warnings.append(some_lower_bounds(incomplete, batch["counted"], of, marks))
     return warnings
 
 

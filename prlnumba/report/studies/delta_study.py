@@ -17,7 +17,7 @@ def delta_study_blocks(data: Fields) -> list[Block]:
     systems = data["systems"]
     blocks: list[Block] = [
         Text(
-            f"Gaussian systems: {len(systems):,}, with n = {data['n']} and a mean exact count of "
+            f"Gaussian systems: {len(systems):,}, with n = {data['n']} and a mean count of "
             f"{fmean(system['n_real'] for system in systems):.2f}. The paper's score uses N = "
             f"{data['N']:,} points and M = {data['M']:,} tuples, and the estimate "
             f"{data['samples']:,} samples. Each system has a seed of its own."
@@ -38,7 +38,7 @@ def _correlations(data: Fields) -> Table:
             rows.append([label, f"{delta:g}", *_correlation(fields["spearman"]), *sizes])
     rows.append([LOG_C, NONE, *_correlation(data["log_c"]["spearman"]), NONE, NONE])
     return Table(
-        "Rank correlation with the exact count",
+        "Rank correlation with the solver's count",
         ["Score", "δ", "Spearman", "95% interval", "Mean value", "Median error"],
         rows,
         "The count is the unperturbed system's. The error is the standard error of one score, as "
@@ -54,7 +54,7 @@ def _correlation(rho: Fields) -> list[str]:
 def _sorted_scores(data: Fields) -> Figure:
     systems = sorted(data["systems"], key=lambda system: system["n_real"])
     ranks = list(range(1, len(systems) + 1))
-    exact = Series("Exact count", ranks, _unit_range([system["n_real"] for system in systems]))
+    solved = Series("Solver's count", ranks, _unit_range([system["n_real"] for system in systems]))
     panels = []
     for index, delta in enumerate(data["deltas"]):
         series = [
@@ -62,9 +62,9 @@ def _sorted_scores(data: Fields) -> Figure:
             for score, label in LABELS.items()
         ]
         title = f"δ = {delta:g}"
-        panels.append(Panel("system, by exact count", "scaled value", [*series, exact], title))
+        panels.append(Panel("system, by count", "scaled value", [*series, solved], title))
     return Figure(
-        "Scores of systems sorted by exact count",
+        "Scores of systems sorted by count",
         panels,
         "As in the paper. Each series is scaled to run from 0 to 1.",
     )
@@ -77,10 +77,10 @@ def _against_count(data: Fields) -> Figure:
     columns = {label: _values(systems, score, index) for score, label in LABELS.items()}
     columns[LOG_C] = [system["log_c"] for system in systems]
     panels = [
-        Panel("exact count", "value", [Series("", counts, values, style="points")], label)
+        Panel("solver's count", "value", [Series("", counts, values, style="points")], label)
         for label, values in columns.items()
     ]
-    return Figure(f"Each score against the exact count, at δ = {delta:g}", panels)
+    return Figure(f"Each score against the solver's count, at δ = {delta:g}", panels)
 
 
 def _values(systems: Sequence[Fields], score: str, index: int) -> list[float]:

@@ -19,7 +19,7 @@ def estimate_accuracy_blocks(data: Fields) -> list[Block]:
         _verdict(cases),
         Text(
             f"Each case is a Gaussian system of its own, estimated with {data['seeds']:,} seeds "
-            f"of {data['samples']:,} samples. The reference is the mean exact count of perturbed "
+            f"of {data['samples']:,} samples. The reference is the mean count of perturbed "
             "copies of its normal form."
         ),
     ]
@@ -66,7 +66,7 @@ def _table(cases: Sequence[Fields]) -> Table:
         rows,
         "± is one standard error, and z allows for both. The stated error is the root mean square "
         "of the estimates' own standard errors; the spread is their standard deviation over the "
-        "seeds. Coverage takes the reference as exact, so its error counts against the estimate.",
+        "seeds. Coverage ignores the reference's error, which so counts against the estimate.",
         headline=True,
     )
 

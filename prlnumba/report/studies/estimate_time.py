@@ -43,7 +43,7 @@ def estimate_time_blocks(data: Fields, seconds: Mapping[str, float]) -> list[Blo
     title = f"Time to a {100 * target:g}% error"
     table = Table(
         title,
-        ["n", "δ", "Systems", "Samples", "Estimate", "Slowest estimate", "Exact count"],
+        ["n", "δ", "Systems", "Samples", "Estimate", "Slowest estimate", "Solver"],
         rows,
         "Medians over Gaussian systems, with δ = 1/(2n). The error is one standard error, and "
         "the time includes normalising. A slow solve is timed on one system only; beyond the "
@@ -52,7 +52,7 @@ def estimate_time_blocks(data: Fields, seconds: Mapping[str, float]) -> list[Blo
     )
     series = [
         Series("Estimate", list(estimated), list(estimated.values())),
-        Series("Exact count", list(solved), list(solved.values())),
+        Series("Solver", list(solved), list(solved.values())),
     ]
     if beyond:
         times = [solved[anchor], *beyond.values()]

@@ -5,6 +5,7 @@ from typing import Any
 
 from prlnumba.report.blocks import Block, Figure, Heading, Panel, Series, Table, Text
 from prlnumba.report.formats import NONE, interval, marked, number
+from prlnumba.report.studies.bounds import lower_bounds, some_lower_bounds
 
 Fields = Mapping[str, Any]
 
@@ -46,35 +47,26 @@ def verdict(evaluation: Fields, updates: int | None) -> Text:
     return Text(facts, lead, "bad")
 
 
-def traced_warning(subject: str, more: str = "") -> Text:
-    text = (
-        "Tracing proves each real solution that it finds, but cannot show that it found them all."
-    )
-    return Text(text + more, f"{subject} a lower bound.", "warning")
-
-
 def evaluation_blocks(evaluation: Fields, counted: str = BOTH_SIGNS) -> list[Block]:
     runs, steps = evaluation["runs"], evaluation["steps"]
     policies = evaluation["policies"].values()
     blocks: list[Block] = []
     incomplete = sum(policy["incomplete"] for policy in policies)
-    if traced := evaluation["method"] == "tracing":
-        blocks.append(traced_warning("Every count is", " Gains are differences of such bounds."))
+    total, proved = len(policies) * runs * (steps + 1), evaluation.get("proved", False)
+    if incomplete == total:
+        gains = "Gains are differences of such bounds."
+        blocks.append(lower_bounds("Every count is", proved=proved, more=gains))
     elif incomplete:
-        text = (
-            f"For {incomplete:,} of {len(policies) * runs * (steps + 1):,} systems the solver "
-            "could not account for every path. The roots that it found are used, so the figures "
-            "below are lower bounds for those policies, and differences may be biased."
-        )
-        blocks.append(Text(text, "Some counts are not complete.", "warning"))
+        marks = "Figures made from them are marked ≥, and gains may be biased."
+        blocks.append(some_lower_bounds(incomplete, total, more=marks))
+    kind = "proved lower bounds" if proved else "numerical, not proved"
     counts = "" if incomplete else " Every count is complete: the solver accounted for every path."
     return [
         *blocks,
         Heading("Evaluation"),
         Text(
             f"Runs: {runs}, from starts that training never saw. Steps in a run: {steps}. Counts "
-            f"are {'proved lower bounds' if traced else 'numerical, not proved'}, and "
-            f"{counted}.{counts}"
+            f"are {kind}, and {counted}.{counts}"
         ),
         _count_against_step(evaluation),
         _averages(evaluation),

@@ -5,7 +5,8 @@ from typing import Any
 
 from prlnumba.report.blocks import Block, Figure, Panel, Series, Table, Text
 from prlnumba.report.formats import NONE, number
-from prlnumba.report.studies.evaluation import traced_warning
+from prlnumba.report.studies.bounds import lower_bounds
+from prlnumba.support.words import counted
 
 Fields = Mapping[str, Any]
 
@@ -13,8 +14,9 @@ MOST_ERRORS = 3
 
 
 def gaussian_mean_blocks(data: Fields) -> list[Block]:
-    traced = ", ".join(str(size["n"]) for size in data["sizes"] if size["method"] == "tracing")
-    warnings = [traced_warning(f"At n = {traced}, the solver's mean is")] if traced else []
+    bounds = ", ".join(str(size["n"]) for size in data["sizes"] if size["proved_bound"])
+    subject = f"At n = {bounds}, the solver's mean is"
+    warnings = [lower_bounds(subject, proved=True)] if bounds else []
     return [*warnings, _verdict(data["sizes"]), _figure(data), _table(data)]
 
 
@@ -45,14 +47,14 @@ def _table(data: Fields) -> Table:
         "Mean real solution count",
         ["n", "Formula", "Solver, Gaussian", "z", "The paper's asymptote", "Solver, uniform"],
         rows,
-        f"Means of {data['systems']:,} systems, ± one standard error. z is the Gaussian mean's "
-        "distance from the formula, in standard errors. Agents start from uniform entries.",
+        f"Means of {counted(data['systems'], 'system')}, ± one standard error. z is the Gaussian "
+        "mean's distance from the formula, in standard errors. Agents start from uniform entries.",
         headline=True,
     )
 
 
 def _with_error(size: Fields, distribution: str) -> str:
-    mean, mark = size[distribution], "≥ " if size["method"] == "tracing" else ""
+    mean, mark = size[distribution], "≥ " if size["lower_bound"] else ""
     return f"{mark}{mean['mean']:.2f}" + (
         "" if mean["stderr"] is None else f" ± {mean['stderr']:.2f}"
     )
@@ -67,11 +69,11 @@ def _figure(data: Fields) -> Figure:
         Series("The paper's asymptote", ns, [s["asymptote"] for s in sizes], style="dashed"),
         Series("Solver, uniform", ns, [s["uniform"]["mean"] for s in sizes], style="points"),
     ]
-    exact, papers = (
+    formula, papers = (
         [s[key] / 2 ** (s["n"] / 2) for s in curve] for key in ("expected", "asymptote")
     )
     ratios = [
-        Series("Formula", far, exact),
+        Series("Formula", far, formula),
         Series("The paper's asymptote", far, papers, style="dashed"),
     ]
     return Figure(

@@ -6,6 +6,7 @@ from typing import Any
 from prlnumba.report.blocks import Block, Figure, Panel, Series, Table, Text
 from prlnumba.report.formats import MOST_SERIES, interval, marked, number
 from prlnumba.report.studies.evaluation import COUNT_AXIS
+from prlnumba.support.words import counted
 
 Fields = Mapping[str, Any]
 
@@ -19,8 +20,8 @@ def overview_blocks(data: Fields) -> list[Block]:
     rows, blocks = data["trainings"], list[Block]()
     if incomplete := sum(row["incomplete"] for row in rows):
         text = (
-            f"{incomplete:,} counts are lower bounds: each run's report says why. In the rows "
-            "marked ≥, so are the averages, and gains may be biased."
+            f"For {counted(incomplete, 'system')}, the solver could not rule out other solutions. "
+            "In the rows marked ≥, the averages are lower bounds, and gains may be biased."
         )
         blocks.append(Text(text, "Some counts are not complete.", "warning"))
     if data["over_seeds"]:

@@ -6,7 +6,8 @@ from typing import Any
 
 from prlnumba.report.blocks import Block, Table, Text
 from prlnumba.report.formats import NONE
-from prlnumba.report.studies.evaluation import traced_warning
+from prlnumba.report.studies.bounds import lower_bounds
+from prlnumba.support.words import counted
 
 
 def records_blocks(rows: Sequence[Mapping[str, Any]], interrupted: bool) -> list[Block]:
@@ -17,12 +18,12 @@ def records_blocks(rows: Sequence[Mapping[str, Any]], interrupted: bool) -> list
     for row in rows:
         if row["n_proved"] < row["n_real"]:
             text = (
-                f"Only {row['n_proved']:,} of the {row['n_real']:,} solutions in {row['file']} are "
-                "proved, so the file does not verify. Try another seed."
+                f"{row['file']} lists {counted(row['n_real'], 'solution')}, and the proof holds "
+                f"for only {row['n_proved']:,}, so the file does not verify. Try another seed."
             )
             blocks.append(Text(text, tone="warning"))
-    if traced := ", ".join(row["file"] for row in rows if row["method"] == "tracing"):
-        blocks.append(traced_warning(f"The count of {traced} is"))
+    if files := ", ".join(row["file"] for row in rows if not (row["complete"] or row["exact"])):
+        blocks.append(lower_bounds(f"The count of {files} is", proved=True))
     if not rows:
         return blocks
     table = Table(

@@ -17,7 +17,7 @@ from prlnumba.support.threads import serial_blas
 
 class ClimbAgent:
     def __init__(self, env: WalkEnv) -> None:
-        self._space, self._caps = env.space(), np.full(env.shape, env.cap)
+        self._family, self._caps = env.family, np.full(env.shape, env.cap)
 
     def seconds_per_step(self) -> float:
         return 0.0
@@ -34,5 +34,5 @@ class ClimbAgent:
 
     def _walk(self, start: Floats, steps: int, rng: np.random.Generator) -> Floats:
         with serial_blas():
-            visits = CappedClimb(self._space, start, self._caps, rng)
+            visits = CappedClimb(self._family, start, self._caps, rng)
             return np.stack([visit.point for visit in islice(visits, steps + 1)])

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
+from prlnumba.rl.envs.family import FamilyWalk
 from prlnumba.rl.envs.walk import Observation, WalkEnv
 from prlnumba.rl.evaluation.policies import Policy
 from prlnumba.search.gradient.ascent import (
@@ -27,15 +27,15 @@ _LARGEST_REWARD = float(np.finfo(np.float32).max)
 
 def slope_samples(env: WalkEnv) -> int | None:
     """The samples in a solver-free gradient, or None for an ascent by roots, as on any network."""
-    if isinstance(env, EllipsoidsEnv) and env.scorer.name != "exact":
-        return env.scorer.N
-    return None
+    if not isinstance(env, FamilyWalk) or env.family.ellipsoid_c is None:
+        return None
+    return None if env.scorer.name == "exact" else env.scorer.N
 
 
 def new_slope(env: WalkEnv) -> Slope:
     if (samples := slope_samples(env)) is not None:
         return EstimateSlope(samples)
-    return WallSlope(env.space(), env.cap)
+    return WallSlope(env.family, env.cap)
 
 
 def ascent_policy(env: WalkEnv, rule: Rule, name: str, label: str) -> Policy:

@@ -13,15 +13,17 @@ from torch import nn
 from prlnumba.reward.kac_rice import MAX_SAMPLES
 from prlnumba.rl.agents.threads import one_torch_thread
 from prlnumba.search.gradient.ascent import OBSERVATIONS, Dials
-from prlnumba.support.checks import check_choice, check_integer, check_reals
+from prlnumba.support.checks import LimitError, check_choice, check_integer, check_reals
 from prlnumba.support.storage import (
     MAX_FILE_BYTES,
+    FileFormatError,
     PathLike,
     atomic_writer,
     check_stamp,
     read_bytes,
     stamp,
 )
+from prlnumba.support.words import counted
 
 FORMAT_VERSION = 1
 # What a guided model sees if its file does not say.
@@ -44,8 +46,7 @@ class DenseActor:
         if inputs.size != (size := self.weights[0].shape[1]):
             advice = "; use it through ascend(start, policy=...)" * isinstance(self, GuidedActor)
             raise ValueError(
-                f"this policy takes {size} number{'s' * (size > 1)}, but was given "
-                f"{inputs.size}{advice}"
+                f"this policy takes {counted(size, 'number')}, but was given {inputs.size}{advice}"
             )
         values = torch.tensor(inputs[None], dtype=torch.float32)
         with one_torch_thread(), torch.no_grad():
@@ -82,30 +83,69 @@ class GuidedActor(DenseActor):
 
 
 def load_policy(path: PathLike) -> DenseActor:
-    """The policy in a run's model.pt, as a function from an observation to an action."""
+    """Reads a trained policy. Its file holds only weights, so reading it runs no code.
+
+    Parameters
+    ----------
+    path : path
+        The model.pt in a training run's folder.
+
+    Returns
+    -------
+    callable
+        It maps an observation to an action. One from agent=td3 acts in the environment that it
+        was trained in. One from agent=guided sets the four dials of `ascend(start, policy=...)`,
+        at any size.
+
+    Raises
+    ------
+    FileFormatError
+        If the file is damaged, or is not a policy.
+
+    Examples
+    --------
+    After `python -m prlnumba.run hydra.run.dir=out`, the file is out/model.pt. Here one is made by
+    hand, whose dials all stay at the middle of their ranges:
+
+    >>> import torch, prlnumba.rl
+    >>> model = {"format": "prlnumba-model", "format_version": 1, "agent": "guided", "samples": 500}
+    >>> torch.save(model | {"weights": [torch.zeros(4, 1)], "biases": [torch.zeros(4)]}, "model.pt")
+    >>> policy = prlnumba.rl.load_policy("model.pt")
+    >>> ascend(sample_factors(5), policy=policy, steps=3).best.shape
+    (5, 5, 5)
+    """
     fields = _read_weights(path)
     check_stamp(path, fields, "model", FORMAT_VERSION)
-    agent = check_choice(f"{path}: 'agent'", fields.get("agent"), ("td3", "guided"))
+    try:
+        return _actor_from(fields)
+    except ValueError as error:
+        raise FileFormatError(f"{path}: {error}") from error
+
+
+def _actor_from(fields: dict) -> DenseActor:
+    agent = check_choice("'agent'", fields.get("agent"), ("td3", "guided"))
     weights, biases = fields.get("weights"), fields.get("biases")
     if not (isinstance(weights, list) and isinstance(biases, list) and _fit(weights, biases)):
-        raise ValueError(f"{path}: 'weights' and 'biases' do not form a network of finite numbers")
+        raise ValueError("'weights' and 'biases' do not form a network of finite numbers")
     if agent == "td3":
         return DenseActor(weights, biases)
     names = fields.get("observations", _FIRST_OBSERVATIONS)
     if not isinstance(names, list):
-        raise ValueError(f"{path}: 'observations' must be a list of names")
+        raise ValueError("'observations' must be a list of names")
     for name in names:
-        check_choice(f"{path}: each of 'observations'", name, OBSERVATIONS)
+        check_choice("each of 'observations'", name, OBSERVATIONS)
     if (weights[0].shape[1], len(biases[-1])) != (len(names), len(Dials._fields)):
-        raise ValueError(f"{path}: 'weights' do not have the sizes of a guided policy")
+        raise ValueError("'weights' do not have the sizes of a guided policy")
     if (samples := fields.get("samples", "nothing")) is not None:
-        samples = check_integer(f"{path}: 'samples'", samples, 1, MAX_SAMPLES)
+        samples = check_integer("'samples'", samples, 1, MAX_SAMPLES)
     return GuidedActor(weights, biases, samples, names)
 
 
 def load_guided_policy(path: PathLike) -> GuidedActor:
     if not isinstance(policy := load_policy(path), GuidedActor):
-        raise ValueError(f"{path}: is from agent=td3, but only a guided policy can steer an ascent")
+        raise FileFormatError(
+            f"{path}: is from agent=td3, but only a guided policy can steer an ascent"
+        )
     return policy
 
 
@@ -117,9 +157,11 @@ def _read_weights(path: PathLike) -> dict:
         file.seek(0)
         fields = torch.load(file, map_location="cpu", weights_only=True) if small else None
     except Exception as error:  # torch names no narrower set for a damaged file
-        raise ValueError(f"{path}: is damaged, or holds something other than weights") from error
+        raise FileFormatError(
+            f"{path}: is damaged, or holds something other than weights"
+        ) from error
     if not small:
-        raise ValueError(f"{path}: unpacks past the limit of {MAX_FILE_BYTES // 2**20:,} MiB")
+        raise LimitError(f"{path}: unpacks past the limit of {MAX_FILE_BYTES // 2**20:,} MiB")
     return fields if isinstance(fields, dict) else {}
 
 

@@ -2,19 +2,50 @@
 
 import numpy as np
 
-from prlnumba.rl.envs.rewards import DEFAULT_DELTA, DEFAULT_M, DEFAULT_N, Scorer, count_roots
-from prlnumba.rl.envs.walk import Count, Score, WalkEnv
-from prlnumba.search.spaces import ArraySpace, Space
+from prlnumba.rl.envs.family import FamilyWalk
+from prlnumba.rl.envs.rewards import DEFAULT_DELTA, DEFAULT_M, DEFAULT_N, Scorer
 from prlnumba.support.checks import Floats, check_integer
-from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.families import ArrayFamily
 from prlnumba.systems.sampling import sample_factors
 
 
-class EllipsoidsEnv(WalkEnv):
+class EllipsoidsEnv(FamilyWalk):
     """Move the entries of n matrices A_i so that ‖A_i x‖² = 1 has many real roots.
 
-    An episode has `L` steps, and a step moves each entry by at most `cap`. The reward is the
-    score that `reward` names ("kac_rice", "paper" or "exact"), or with `change` its change.
+    An observation is the n³ entries, each in [−1, 1]. An action is each entry's move, as a share
+    of `cap`. `info["score"]` is the score, of which the reward is made.
+
+    Parameters
+    ----------
+    n : int
+        The number of equations, and of unknowns.
+    L : int
+        The steps in an episode.
+    cap : float
+        The most that a step moves each entry.
+    reward : {"kac_rice", "paper", "exact"}
+        The score: an estimate of the mean count of perturbed copies, the paper's Monte Carlo sum,
+        or the solver's count.
+    change : bool
+        Whether a step's reward is the change in the score, or the score itself.
+    delta : float
+        The size of the perturbation, for "kac_rice" and "paper".
+    N : int
+        The samples in a score, for "kac_rice" and "paper".
+    M : int
+        The tuples of matrices, for "paper".
+    clip : float, optional
+        A bound on the log-weight, for "paper".
+    render_mode : None
+        Nothing is drawn.
+
+    Examples
+    --------
+    >>> import gymnasium, prlnumba.rl
+    >>> env = gymnasium.make("prlnumba/Ellipsoids-v0", n=3, reward="exact")
+    >>> observation, info = env.reset(options={"start": [np.diag(row) for row in 0.9 - np.eye(3)]})
+    >>> observation.shape, info["score"]
+    ((27,), 8.0)
     """
 
     def __init__(
@@ -31,21 +62,13 @@ class EllipsoidsEnv(WalkEnv):
         clip: float | None = None,
         render_mode: None = None,
     ) -> None:
-        self.scorer = Scorer(reward, delta, N, M, clip)
-        self.n = check_integer("n", n, 1, self.scorer.largest_n)
-        super().__init__((self.n,) * 3, L=L, cap=cap, change=change, render_mode=render_mode)
+        scorer = Scorer(reward, delta, N, M, clip)
+        self.n = check_integer("n", n, 1, scorer.largest_n)
+        family = ArrayFamily(np.zeros((self.n,) * 3))
+        super().__init__(family, scorer, L=L, cap=cap, change=change, render_mode=render_mode)
 
     def draw_start(self, rng: np.random.Generator) -> Floats:
         return sample_factors(self.n, distribution="uniform", seed=rng)
-
-    def score(self, state: Floats, seed: int) -> Score:
-        return self.scorer(state, seed)
-
-    def count(self, state: Floats) -> Count:
-        return count_roots(state)
-
-    def space(self) -> Space:
-        return ArraySpace(QuadricSystem.from_factors(np.zeros(self.shape)), 1.0)
 
     def seconds(self) -> tuple[float, float]:
         return self.scorer.seconds(self.n), Scorer("exact").seconds(self.n)

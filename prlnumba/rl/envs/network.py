@@ -8,21 +8,52 @@ from numpy.typing import ArrayLike
 from prlnumba.network.ellipsoids import ellipsoid_form
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import Network
-from prlnumba.network.operating import operating_points, repeated_grid_method
-from prlnumba.network.parameters import NetworkParameters
+from prlnumba.network.operating import repeated_grid_method
+from prlnumba.network.parameters import NetworkFamily
+from prlnumba.rl.envs.family import FamilyWalk
 from prlnumba.rl.envs.rewards import DEFAULT_DELTA, DEFAULT_M, DEFAULT_N, Scorer
-from prlnumba.rl.envs.walk import Count, Score, WalkEnv
-from prlnumba.search.spaces import NetworkSpace, Space, UnitSpace, from_unit_box, to_unit_box
 from prlnumba.support.checks import Floats, check_integer
-from prlnumba.systems.normal_form import UnscalableError
+from prlnumba.systems.families import UnitBox
 
 
-class NetworkEnv(WalkEnv):
+class NetworkEnv(FamilyWalk):
     """Move a network's susceptances, and its injections if they have bounds, on a fixed graph.
 
-    The state is those parameters, with each one's bounds (low, high) mapped to [−1, 1]. Counts are
-    of operating points. The other arguments are as for `EllipsoidsEnv`.
+    An observation is those parameters, with each one's bounds mapped to [−1, 1]. An action is each
+    one's move, as a share of `cap`. Counts are of operating points.
+
+    Parameters
+    ----------
+    case : Network, path or name
+        Anything that `load_network` reads.
+    susceptances : (low, high), optional
+        Bounds in per unit. By default, ± twice the case's largest.
+    injections : (low, high), optional
+        Bounds within which the active injections move too. By default they stay.
+    L : int
+        The steps in an episode.
+    cap : float
+        The most that a step moves each entry of the observation.
+    reward : {"kac_rice", "paper", "exact"}
+        The score. The first two are of the network's `ellipsoid_form`; the last is its count.
+    change : bool
+        Whether a step's reward is the change in the score, or the score itself.
+    delta, N, M, clip
+        The score's settings, as for prlnumba/Ellipsoids-v0.
+    render_mode : None
+        Nothing is drawn.
+
+    Examples
+    --------
+    >>> import gymnasium, prlnumba.rl
+    >>> env = gymnasium.make("prlnumba/Network-v0", case="path3", reward="exact")
+    >>> observation, info = env.reset(seed=0)
+    >>> observation.shape, info["score"]
+    ((2,), 4.0)
     """
+
+    # A graph's first count also finds its generic roots, which can take minutes.
+    _SHOWS_PROGRESS = True
 
     def __init__(
         self,
@@ -40,11 +71,10 @@ class NetworkEnv(WalkEnv):
         clip: float | None = None,
         render_mode: None = None,
     ) -> None:
-        self.scorer = Scorer(reward, delta, N, M, clip)
-        network = load_network(case)
-        self.parameters = NetworkParameters(network, susceptances, injections)
-        shape = self.parameters.own.shape
-        super().__init__(shape, L=L, cap=cap, change=change, render_mode=render_mode)
+        scorer, network = Scorer(reward, delta, N, M, clip), load_network(case)
+        self.parameters = NetworkFamily(network, susceptances, injections)
+        self._box = UnitBox(self.parameters)
+        super().__init__(self._box, scorer, L=L, cap=cap, change=change, render_mode=render_mode)
         if reward == "exact":
             repeated_grid_method(network)
         else:
@@ -54,43 +84,20 @@ class NetworkEnv(WalkEnv):
 
     def network_at(self, state: ArrayLike) -> Network:
         """The network that a state stands for."""
-        low, high = self.parameters.low, self.parameters.high
-        return self.parameters.network_at(from_unit_box(self._shaped("state", state), low, high))
+        return self._box.member(self._shaped("state", state))
 
     def state_of(self, network: Network) -> Floats:
         """The state with the parameters of a network on the same graph."""
-        values = self.parameters.values_of(network)
-        return to_unit_box(values, self.parameters.low, self.parameters.high)
+        return self._box.point_of(self.parameters.values_of(network))
 
     def draw_start(self, rng: np.random.Generator) -> Floats:
         """Near the case's own values, as a grid with random ones may have no operating point."""
         low, high = self.parameters.low, self.parameters.high
-        least, most = np.sort(np.outer([0.5, 1.5], self.parameters.own), axis=0)
+        least, most = np.sort(np.outer([0.5, 1.5], self.parameters.start), axis=0)
         overlaps = (least <= high) & (most >= low)
         least = np.where(overlaps, np.maximum(least, low), low)
         most = np.where(overlaps, np.minimum(most, high), high)
-        return np.clip(to_unit_box(rng.uniform(least, most), low, high), -1, 1)
-
-    def score(self, state: Floats, seed: int) -> Score:
-        if self.scorer.name == "exact":
-            count = self.count(state)
-            return Score(float(count.n_real), None if count.complete else "incomplete")
-        network = self.network_at(state)
-        try:
-            A = ellipsoid_form(network).A
-        except ValueError as error:
-            raise UnscalableError(str(error)) from error
-        score = self.scorer(A, seed)
-        # The estimate counts x and −x, which are one operating point.
-        return score._replace(value=score.value / 2) if self.scorer.name == "kac_rice" else score
-
-    def count(self, state: Floats) -> Count:
-        network = self.network_at(state)
-        points = operating_points(network, method=repeated_grid_method(network), progress=True)
-        return Count(points.n_real, points.complete)
-
-    def space(self) -> Space:
-        return UnitSpace(NetworkSpace(self.parameters))
+        return np.clip(self._box.point_of(rng.uniform(least, most)), -1, 1)
 
     def seconds(self) -> tuple[float, float]:
         state = self.draw_start(np.random.default_rng(0))

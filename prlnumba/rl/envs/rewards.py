@@ -8,7 +8,7 @@ from prlnumba.reward import kac_rice, paper
 from prlnumba.rl.envs.walk import Count, Score
 from prlnumba.roots.methods import MAX_COUNTED_N, repeated_method
 from prlnumba.roots.solver import solve
-from prlnumba.support.checks import Floats, check_choice, check_integer, check_positive
+from prlnumba.support.checks import Floats, LimitError, check_choice, check_integer, check_positive
 from prlnumba.systems.quadrics import QuadricSystem
 from prlnumba.systems.sampling import sample_factors
 
@@ -21,9 +21,9 @@ MEANINGS = {
 DEFAULT_DELTA, DEFAULT_N, DEFAULT_M = 0.05, 5000, 125
 
 
-def count_roots(A: Floats) -> Count:
-    solution = solve(QuadricSystem.from_factors(A), method=repeated_method(len(A)))
-    return Count(solution.n_real, solution.complete)
+def count_roots(system: QuadricSystem, *, progress: bool = False) -> Count:
+    found = solve(system, method=repeated_method(system), progress=progress)
+    return Count(found.n_solutions, found.complete, found.evidence.roots_are_proved)
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Scorer:
             "delta", self.delta, kac_rice.MAX_DELTA if estimates else paper.MAX_SCORE_DELTA
         )
         if estimates and self.delta < kac_rice.MIN_DELTA:
-            raise ValueError(f"delta = {self.delta:g} is below the limit of {kac_rice.MIN_DELTA:g}")
+            raise LimitError(f"delta = {self.delta:g} is below the limit of {kac_rice.MIN_DELTA:g}")
         check_integer("N", self.N, 1, kac_rice.MAX_SAMPLES if estimates else paper.MAX_POINTS)
         check_integer("M", self.M, 1, paper.MAX_TUPLES)
         if self.clip is not None:
@@ -54,8 +54,7 @@ class Scorer:
 
     def __call__(self, A: Floats, seed: int) -> Score:
         if self.name == "exact":
-            count = count_roots(A)
-            return Score(float(count.n_real), None if count.complete else "incomplete")
+            return Score.of(count_roots(QuadricSystem.from_factors(A)))
         if self.name == "kac_rice":
             return self._estimate(A, seed)
         estimate = paper.paper_reward(

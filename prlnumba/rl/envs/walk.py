@@ -9,8 +9,8 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.search.spaces import Space
 from prlnumba.support.checks import Floats, check_integer, check_positive, check_reals
+from prlnumba.systems.families import SystemFamily
 from prlnumba.systems.normal_form import UnscalableError
 
 Observation = NDArray[np.float32]
@@ -21,21 +21,26 @@ UNSCALABLE_REWARD = -100.0
 # What can be wrong with a score. Each is a key of `info`, and is warned of once.
 FLAWS = {
     "unscalable": f"the system has no normal form, so the reward is {UNSCALABLE_REWARD:g}",
-    "incomplete": "the count is a lower bound, as it was traced or a path was not accounted for",
+    "incomplete": "the count is a lower bound, as the solver could not rule out other solutions",
     "few_samples": "a few samples carry the estimate, so it is noisy (raise N or delta)",
 }
 
 
 class Count(NamedTuple):
-    """Real roots found: all of them if `complete`, and otherwise a lower bound."""
+    """Real solutions found: all of them if `complete`, and otherwise a lower bound."""
 
     n_real: int
     complete: bool
+    proved: bool = False  # whether the solver proved each one
 
 
 class Score(NamedTuple):
     value: float
     flaw: str | None = None
+
+    @classmethod
+    def of(cls, count: Count) -> "Score":
+        return cls(float(count.n_real), None if count.complete else "incomplete")
 
 
 def check_walk(L: object, cap: object) -> tuple[int, float]:
@@ -81,7 +86,8 @@ class WalkEnv(gymnasium.Env[Observation, NDArray], ABC):
     def seconds(self) -> tuple[float, float]:
         """About how long one `score` and one `count` take, found without a long wait."""
 
-    def space(self) -> Space:
+    @property
+    def family(self) -> SystemFamily:
         """The states as a climber sees them."""
         raise ValueError(f"{type(self).__name__} has no walls to climb by")
 

@@ -23,6 +23,7 @@ class Trajectory(NamedTuple):
     states: Floats
     n_real: NDArray[np.int64]
     complete: NDArray[np.bool_]
+    proved: NDArray[np.bool_]  # whether the solver proved each solution that it counted
 
 
 def evaluate(
@@ -39,10 +40,15 @@ def evaluate(
     walks: list[Trajectory] = []
 
     def take(state: State) -> None:
-        walks.extend(Trajectory(*fields) for fields in zip(*state["walks"], strict=True))
+        if columns := state["walks"]:
+            proved = state.get("proved", np.zeros_like(columns[-1]))
+            walks.extend(Trajectory(*fields) for fields in zip(*columns, proved, strict=True))
 
     def state() -> State:
-        return {"walks": stack_runs(walks) if walks else ()}
+        if not walks:
+            return {"walks": ()}
+        *columns, proved = stack_runs(walks)
+        return {"walks": columns, "proved": proved}
 
     total = runs * len(policies) * (steps + 1)
     checkpoint.resume(take)
@@ -59,9 +65,8 @@ def evaluate(
                 if place == len(walks):
                     states = policy.walk(start.copy(), steps, policy_stream(seed, run, policy.name))
                     _check_rules(policy, states, start, steps, env.cap)
-                    walks.append(
-                        Trajectory(states, np.full(steps + 1, -1), np.zeros(steps + 1, bool))
-                    )
+                    flags = np.zeros((2, steps + 1), bool)
+                    walks.append(Trajectory(states, np.full(steps + 1, -1), *flags))
                 for _ in _count(env, walks[place], known):
                     bar.update()
                     if checkpoint.due():
@@ -75,10 +80,11 @@ def _count(env: WalkEnv, walk: Trajectory, known: dict[bytes, Count]) -> Iterato
         key = state.tobytes()
         if walk.n_real[step] < 0:
             count = known.get(key) or env.count(state)
+            walk.complete[step], walk.proved[step] = count.complete, count.proved
             # The number comes last, as it marks the state as counted.
-            walk.complete[step], walk.n_real[step] = count.complete, count.n_real
+            walk.n_real[step] = count.n_real
             yield
-        known[key] = Count(int(walk.n_real[step]), bool(walk.complete[step]))
+        known[key] = Count(int(walk.n_real[step]), walk.complete[step], walk.proved[step])
 
 
 def stack_runs(runs: Sequence[Trajectory]) -> Trajectory:

@@ -66,6 +66,7 @@ def summarize(
         "runs": runs,
         "steps": points - 1,
         "thresholds": list(thresholds),
+        "proved": all(each.proved.all() for each in trajectories.values()),
         "policies": {
             policy.name: {"label": policy.label, "same_start": policy.same_start}
             | _describe(trajectories[policy.name], thresholds)

@@ -1,11 +1,12 @@
-"""The slope of the exact count, with each wall smoothed into a sigmoid."""
+"""The slope of the count, with each wall smoothed into a sigmoid."""
 
 import numpy as np
 
 from prlnumba.search.following import RootFollower
 from prlnumba.search.gradient.trends import with_detail
-from prlnumba.search.spaces import Space
+from prlnumba.search.walls.gaps import Walls
 from prlnumba.support.checks import Floats
+from prlnumba.systems.families import SystemFamily
 
 # The sigmoids' width, as a share of the length of a full step.
 _WIDTH = 0.35
@@ -14,16 +15,17 @@ _WIDTH = 0.35
 class WallSlope:
     """Solves the system at each point that it is given. Use one for one climb."""
 
-    def __init__(self, space: Space, cap: float | Floats) -> None:
-        self._space, self._follower = space, RootFollower()
-        self._caps = np.broadcast_to(cap, space.low.shape)
+    def __init__(self, family: SystemFamily, cap: float | Floats) -> None:
+        family.check_climbable()
+        self._family, self._follower = family, RootFollower()
+        self._caps = np.broadcast_to(cap, family.low.shape)
 
     def __call__(self, point: Floats, detail: float, rng: np.random.Generator) -> Floats:
-        system = self._space.system(point)
+        system = self._family.system(point)
         found = self._follower.solve(system)
         with np.errstate(all="ignore"):
             try:
-                walls = self._space.walls(system, found, self._caps)
+                walls = Walls.at(self._family, point, system, found, self._caps)
             except np.linalg.LinAlgError:
                 return np.zeros_like(point)
             if not len(walls.gaps):
@@ -33,10 +35,10 @@ class WallSlope:
             distances = np.abs(walls.gaps / widths + 1)
             # The sigmoid's derivative, scaled so that the nearest wall counts however far.
             weights = np.exp(distances.min() - distances) / np.square(1 + np.exp(-distances))
-            gradient = walls.gradient(weights / widths) / self._caps
+            gradient = walls.gradients.total(weights / widths) / self._caps
         if not np.isfinite(gradient).all():
             return np.zeros_like(point)
-        if system.factors is None or not (system.c > 0).all():
+        if (c := self._family.ellipsoid_c) is None:
             return gradient
-        roots = np.sqrt(system.c)[:, None, None]
+        roots = np.sqrt(c)[:, None, None]
         return with_detail(point / roots, gradient * roots, detail) / roots

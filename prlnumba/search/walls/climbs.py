@@ -1,18 +1,19 @@
-"""The two wall-crossing climbs, as endless sequences of visits. The first visit is the start."""
+"""The two wall-crossing climbs, as endless sequences of visits."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from prlnumba.roots.solutions import Solutions
 from prlnumba.search.following import RootFollower
-from prlnumba.search.spaces import Space
-from prlnumba.search.walls.gaps import DenseWalls, Walls
+from prlnumba.search.visits import Climb, Visit
+from prlnumba.search.walls.gaps import Walls
 from prlnumba.search.walls.steering import Steering
 from prlnumba.support.checks import Floats
+from prlnumba.systems.families import SystemFamily
+from prlnumba.systems.gradients import MatrixGradients
 from prlnumba.systems.quadrics import QuadricSystem
 
 # Steps without a gain before a restart: a climb that is near the best so far gets longer.
@@ -21,68 +22,52 @@ _RETURNS_TO_BEST = 0.3
 _BLIND_STEP = 0.05
 
 
-class Visit(NamedTuple):
-    point: Floats
-    n_real: int
-    complete: bool
-    margin: float  # how far the nearest wall is, or 0 if the walls are not known
-
-    @property
-    def merit(self) -> tuple[bool, int, float]:
-        """Of equal counts, the one farthest from a wall is the easiest to solve and to prove."""
-        return self.complete, self.n_real, self.margin
-
-
-class Climb(ABC):
-    """Iterating over it takes the steps.
-
-    `before_solve` is called at each moment when `LASTING` holds all that later visits depend on.
-    """
-
+class _WallClimb(Climb):
     LASTING: tuple[str, ...] = ("_rng", "_point", "_follower", "_steering")
 
-    def __init__(self, space: Space, point: Floats, rng: np.random.Generator) -> None:
-        self._space, self._rng = space, rng
-        self.before_solve: Callable[[], None] = lambda: None
+    def __init__(self, family: SystemFamily, point: Floats, rng: np.random.Generator) -> None:
+        family.check_climbable()
+        super().__init__(family)
+        self._rng = rng
         self._begin_at(point)
 
-    @abstractmethod
-    def __iter__(self) -> Iterator[Visit]: ...
-
     def _begin_at(self, point: Floats) -> None:
-        self._point = point
-        self._follower, self._steering = RootFollower(), Steering(self._space.caution)
+        self._point, self._follower = point, RootFollower()
+        # The steep walls are near singular members, which is where narrow peaks lie.
+        self._steering = Steering(trusts_steep_walls=self.family.has_narrow_peaks)
 
 
-class CappedClimb(Climb):
+class CappedClimb(_WallClimb):
     """Each step moves each parameter by at most its cap."""
 
-    def __init__(self, space: Space, point: Floats, caps: Floats, rng: np.random.Generator) -> None:
-        super().__init__(space, point, rng)
+    def __init__(
+        self, family: SystemFamily, point: Floats, caps: Floats, rng: np.random.Generator
+    ) -> None:
+        super().__init__(family, point, rng)
         self._caps = caps
 
     def __iter__(self) -> Iterator[Visit]:
-        space, caps = self._space, self._caps
+        family, caps = self.family, self._caps
         while True:
             self.before_solve()
-            point, system = self._point, space.system(self._point)
-            visit, walls = _survey(space, point, system, self._follower.solve(system), caps)
-            yield from _stay_if_unbeatable(space, visit)
+            point, system = self._point, family.system(self._point)
+            visit, walls = _survey(family, point, system, self._follower.solve(system), caps)
+            yield from _stay_if_unbeatable(family, visit)
             if walls is None:
                 step = self._rng.uniform(-1, 1, point.shape)
             else:
-                below, above = (space.low - point) / caps, (space.high - point) / caps
+                below, above = (family.low - point) / caps, (family.high - point) / caps
                 step = self._steering.step(walls, below, above, 1)
-            self._point = np.clip(point + caps * step, space.low, space.high)
+            self._point = np.clip(point + caps * step, family.low, family.high)
 
 
-class OpenClimb(Climb):
+class OpenClimb(_WallClimb):
     """Steps of any length, and a restart whenever a climb stalls."""
 
-    LASTING = (*Climb.LASTING, "_visit", "_outline", "_best", "_peak", "_stalled")
+    LASTING = (*_WallClimb.LASTING, "_visit", "_outline", "_best", "_peak", "_stalled")
 
-    def __init__(self, space: Space, rng: np.random.Generator) -> None:
-        super().__init__(space, space.start, rng)
+    def __init__(self, family: SystemFamily, rng: np.random.Generator) -> None:
+        super().__init__(family, family.start, rng)
         # A checkpoint gives a `Visit` back as a list.
         self._visit: Sequence[Any] = ()
         self._best: Sequence[Any] = ()
@@ -90,67 +75,79 @@ class OpenClimb(Climb):
         self._peak, self._stalled = -1, 0
 
     def __iter__(self) -> Iterator[Visit]:
-        space = self._space
+        family = self.family
         while True:
             self.before_solve()
-            system, follower, walls = space.system(self._point), self._follower, None
+            system, follower, walls = family.system(self._point), self._follower, None
             # A step that loses a root is not taken: solving so singular a system afresh is slow.
             found = follower.move(system) if follower.can_move else follower.solve(system)
             if found is not None:
-                sizes = space.sizes(self._point)
-                self._visit, walls = _survey(space, self._point, system, found, sizes)
+                sizes = family.sizes(self._point)
+                self._visit, walls = _survey(family, self._point, system, found, sizes)
                 self._outline = () if walls is None else (walls.gaps, walls.slopes[:, None])
             visit = Visit(*self._visit)
-            yield from _stay_if_unbeatable(space, visit)
-            if self._has_stalled(visit):
+            yield from _stay_if_unbeatable(family, visit)
+            # Progress is judged by all that was found, proved or not.
+            if self._has_stalled(visit, visit.n_real if found is None else found.n_solutions):
                 self._restart()
             else:
                 self._point = self._step_from(visit.point, walls)
 
-    def _has_stalled(self, visit: Visit) -> bool:
-        if not self._best or visit.merit > Visit(*self._best).merit:
+    def _has_stalled(self, visit: Visit, count: int) -> bool:
+        if not self._best or visit.beats(Visit(*self._best)):
             self._best = visit
-        self._stalled = 0 if visit.n_real > self._peak else self._stalled + 1
-        self._peak = max(self._peak, visit.n_real)
+        self._stalled = 0 if count > self._peak else self._stalled + 1
+        self._peak = max(self._peak, count)
         is_reliable = visit.complete or visit.margin > 0
         is_promising = is_reliable and self._peak >= _NEAR_BEST * Visit(*self._best).n_real > 0
         return self._stalled >= (_LONG_PATIENCE if is_promising else _PATIENCE)
 
     def _restart(self) -> None:
-        space, rng = self._space, self._rng
+        family, rng = self.family, self._rng
         returns = rng.random() < _RETURNS_TO_BEST
-        self._begin_at(_near(space, Visit(*self._best).point, rng) if returns else space.draw(rng))
+        self._begin_at(
+            _near(family, Visit(*self._best).point, rng) if returns else family.draw(rng)
+        )
         self._peak, self._stalled = -1, 0
 
-    def _step_from(self, point: Floats, walls: Walls | DenseWalls | None) -> Floats:
-        space, sizes = self._space, self._space.sizes(point)
+    def _step_from(self, point: Floats, walls: Walls | None) -> Floats:
+        family, sizes = self.family, self.family.sizes(point)
         # Going at most half way to a bound keeps parameters from tying there, which is singular.
-        below, above = ((bound - point) / (2 * sizes) for bound in (space.low, space.high))
-        cap = _BLIND_STEP
-        if self._outline:
-            cap = space.stride(walls or DenseWalls(*self._outline), self._rng)
+        below, above = ((bound - point) / (2 * sizes) for bound in (family.low, family.high))
+        cap = self._stride(walls) if self._outline else _BLIND_STEP
         if walls is None:
             step = self._rng.uniform(np.maximum(below, -cap), np.minimum(above, cap))
         else:
             step = self._steering.step(walls, below, above, cap)
         return point + sizes * step
 
+    def _stride(self, walls: Walls | None) -> float:
+        """The length of the next step, in the family's `sizes`."""
+        if not self.family.has_narrow_peaks:
+            return _BLIND_STEP * 2 ** self._rng.uniform(-1, 1)
+        walls = walls or Walls(self._outline[0], MatrixGradients(self._outline[1]))
+        # Near the median distance to a wall, so as not to step over a peak.
+        distance = np.median(np.abs(walls.gaps) / walls.slopes) / np.sqrt(self._point.size)
+        return min(float(distance * 2 ** self._rng.uniform(-2, 1.5)), 0.3)
 
-def _near(space: Space, point: Floats, rng: np.random.Generator) -> Floats:
-    reach = 10 ** rng.uniform(-2.5, -0.3) * space.sizes(point)
-    return rng.uniform(np.maximum(point - reach, space.low), np.minimum(point + reach, space.high))
+
+def _near(family: SystemFamily, point: Floats, rng: np.random.Generator) -> Floats:
+    reach = 10 ** rng.uniform(-2.5, -0.3) * family.sizes(point)
+    return rng.uniform(
+        np.maximum(point - reach, family.low), np.minimum(point + reach, family.high)
+    )
 
 
 def _survey(
-    space: Space, point: Floats, system: QuadricSystem, found: Solutions, units: Floats
-) -> tuple[Visit, Walls | DenseWalls | None]:
+    family: SystemFamily, point: Floats, system: QuadricSystem, found: Solutions, units: Floats
+) -> tuple[Visit, Walls | None]:
     """The visit, and its walls if they can be steered by."""
-    blind = Visit(point, space.count(found), found.complete, 0.0)
+    blind = Visit.of(family, point, found)
     if not (found.complete or found.settled):
         return blind, None
     with np.errstate(all="ignore"):
         try:
-            walls = space.walls(system, found, units)
+            walls = Walls.at(family, point, system, found, units)
         except np.linalg.LinAlgError:
             return blind, None
         distances = np.abs(walls.gaps) / walls.slopes
@@ -159,5 +156,5 @@ def _survey(
     return blind._replace(margin=float(distances.min())), walls
 
 
-def _stay_if_unbeatable(space: Space, visit: Visit) -> Iterator[Visit]:
-    return repeat(visit) if visit.complete and visit.n_real == space.bound else repeat(visit, 1)
+def _stay_if_unbeatable(family: SystemFamily, visit: Visit) -> Iterator[Visit]:
+    return repeat(visit) if visit.complete and visit.n_real == family.bound else repeat(visit, 1)

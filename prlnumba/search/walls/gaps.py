@@ -5,14 +5,14 @@ two real roots and negative for a conjugate pair, and smooth in the system as it
 """
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.roots.solutions import Solutions
 from prlnumba.support.checks import Complexes, Floats
+from prlnumba.systems.families import SystemFamily
+from prlnumba.systems.gradients import Gradients, Sensitivities
 from prlnumba.systems.quadrics import QuadricSystem
 
 # A pair this far from real has no useful linear model, and its gap may overflow.
@@ -20,90 +20,35 @@ _FARTHEST_GAP = 4.0
 _COSINES_AT_ONCE = 2**22
 
 
-class LinearWalls(Protocol):
-    """Gaps, and their gradients by some array of parameters."""
-
-    @property
-    def gaps(self) -> Floats: ...
-
-    @property
-    def slopes(self) -> Floats:
-        """The Euclidean length of each gap's gradient."""
-
-    def change(self, step: Floats) -> Floats:
-        """Each gap's change under this step, to first order."""
-
-    def gradient(self, weights: Floats) -> Floats:
-        """The gradient of Σ weights·gaps."""
-
-
 @dataclass(frozen=True, eq=False)
 class Walls:
-    """Gradients by Q, or by A if there are `factors`. One wall stands for both signs of its roots.
+    """Gaps, and their gradients by a family's parameters. One stands for both x and −x."""
 
-    Gap w changes by Σ_t Σ_i multipliers[w, t, i]·⟨outers[w, t], dQ_i⟩ + by_c[w]·dc.
-    """
+    gaps: Floats
+    gradients: Gradients
 
-    gaps: Floats  # (walls,)
-    multipliers: Floats  # (walls, 2, n)
-    outers: Floats  # (walls, 2, n²), each a symmetric matrix
-    by_c: Floats  # (walls, n): the gradients by the right sides
-    factors: Floats | None = None
+    @classmethod
+    def at(
+        cls,
+        family: SystemFamily,
+        point: Floats,
+        system: QuadricSystem,
+        found: Solutions,
+        units: Floats,
+    ) -> "Walls":
+        """With gradients by steps that are measured in `units`."""
+        gaps, by_system = find_gaps(system, found, at_infinity=family.roots_can_escape)
+        return cls(gaps, family.gradients(point, by_system, units))
 
-    def change(self, step: Floats) -> Floats:
-        n = len(step)
-        if self.factors is not None:
-            step = 2 * self.factors.transpose(0, 2, 1) @ step
-        terms = self.outers.reshape(-1, n * n) @ step.reshape(n, -1).T
-        return np.einsum("wk,wk->w", terms.reshape(-1, 2 * n), self.multipliers.reshape(-1, 2 * n))
-
-    def gradient(self, weights: Floats) -> Floats:
-        n = self.multipliers.shape[2]
-        weighted = (self.multipliers * weights[:, None, None]).reshape(-1, n)
-        by_Q = (weighted.T @ self.outers.reshape(-1, n * n)).reshape(n, n, n)
-        return by_Q if self.factors is None else 2 * self.factors @ by_Q
-
-    @cached_property
+    @property
     def slopes(self) -> Floats:
-        n = self.multipliers.shape[2]
-        outers = self.outers.reshape(-1, 2, n, n)
-        products = (outers[:, :, None] @ outers[:, None]).reshape(-1, n * n)
-        grams = (
-            np.tile(np.eye(n), (n, 1, 1))
-            if self.factors is None
-            else 4 * self.factors.transpose(0, 2, 1) @ self.factors
-        )
-        overlaps = (products @ grams.reshape(n, -1).T).reshape(-1, 2, 2, n)
-        squares = np.einsum("wsti,wsi,wti->w", overlaps, self.multipliers, self.multipliers)
-        return np.sqrt(np.maximum(squares, np.finfo(float).tiny))
-
-    def along(self, dQ: Floats, dc: Floats) -> "DenseWalls":
-        """The gradients by k parameters, which move Q by dQ (k, n, n, n) and c by dc (k, n)."""
-        flat = dQ.reshape(len(dQ), dQ.shape[1], -1)
-        # A network's parameter moves only a few entries.
-        rows, entries = np.nonzero(flat.any(axis=0))
-        by_entry = np.einsum("wtk,wtk->wk", self.multipliers[..., rows], self.outers[..., entries])
-        return DenseWalls(self.gaps, by_entry @ flat[:, rows, entries].T + self.by_c @ dc.T)
+        return self.gradients.lengths
 
 
-@dataclass(frozen=True, eq=False)
-class DenseWalls:
-    gaps: Floats  # (walls,)
-    gradients: Floats  # (walls, parameters)
-
-    @cached_property
-    def slopes(self) -> Floats:
-        return np.sqrt(np.square(self.gradients).sum(axis=1) + np.finfo(float).tiny)
-
-    def change(self, step: Floats) -> Floats:
-        return self.gradients @ step
-
-    def gradient(self, weights: Floats) -> Floats:
-        return weights @ self.gradients
-
-
-def find_walls(system: QuadricSystem, found: Solutions, *, at_infinity: bool = False) -> Walls:
-    """One wall for each conjugate pair near the real space, and one for each real root's neighbour.
+def find_gaps(
+    system: QuadricSystem, found: Solutions, *, at_infinity: bool = False
+) -> tuple[Floats, Sensitivities]:
+    """One for each conjugate pair near the real space, and one for each real root's neighbour.
 
     Angles are measured in the metric Σ Q_i for a system with factors, so that they do not depend
     on its axes. The metric's own change is left out of the gradients: it vanishes at the wall.
@@ -120,7 +65,7 @@ def find_walls(system: QuadricSystem, found: Solutions, *, at_infinity: bool = F
     if at_infinity:
         parts.append(_walls_at_infinity(system, roots))
     gaps, multipliers, outers, by_c = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return Walls(gaps, multipliers, outers.reshape(-1, 2, n * n), by_c, system.factors)
+    return gaps, Sensitivities(multipliers, outers.reshape(-1, 2, n * n), by_c)
 
 
 def _real_walls(system: QuadricSystem, metric: Floats, x: Floats) -> tuple[Floats, ...]:
@@ -200,7 +145,7 @@ def _transposed_jacobians(system: QuadricSystem, roots: NDArray) -> NDArray:
 
 
 def best_step(
-    walls: LinearWalls, low: Floats, high: Floats, tau: float | Floats, rounds: int = 20
+    walls: Walls, low: Floats, high: Floats, tau: float | Floats, rounds: int = 20
 ) -> Floats:
     """A step within [low, high] that locally maximises Σ sigmoid((gaps + change) / tau).
 
@@ -212,9 +157,9 @@ def best_step(
     for _ in range(rounds):
         # sigmoid(u) = (1 + tanh(u/2))/2, and tanh cannot overflow.
         levels = np.tanh(halves)
-        rise = walls.gradient((1 - levels * levels) / tau)
+        rise = walls.gradients.total((1 - levels * levels) / tau)
         towards = np.where(rise > 0, high, np.where(rise < 0, low, 0)) - step
-        moves = shares * (walls.change(towards) / (2 * tau))
+        moves = shares * (walls.gradients.change(towards) / (2 * tau))
         totals = np.tanh(halves + moves).sum(axis=1)
         best = totals.argmax()
         if totals[best] <= levels.sum():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from prlnumba.search.walls.gaps import DenseWalls, Walls, best_step
+from prlnumba.search.walls.gaps import Walls, best_step
 from prlnumba.support.checks import Floats
 
 # Tuned on uniform starts at n = 10 with a cap of 0.01, and used for everything.
@@ -19,11 +19,11 @@ class Steering:
 
     LASTING = ("_heading",)
 
-    def __init__(self, caution: float) -> None:
-        self._caution = caution
+    def __init__(self, *, trusts_steep_walls: bool) -> None:
+        self._caution = 0.0 if trusts_steep_walls else 0.5
         self._heading: Floats | None = None
 
-    def step(self, walls: Walls | DenseWalls, below: Floats, above: Floats, cap: float) -> Floats:
+    def step(self, walls: Walls, below: Floats, above: Floats, cap: float) -> Floats:
         """At most `cap` in each entry. The box leaves room for steps from `below` to `above`."""
         reach = cap * np.sqrt(below.size) * walls.slopes
         # Steep walls get wider sigmoids, as their linear models are the first to fail.

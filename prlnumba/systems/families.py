@@ -1,0 +1,180 @@
+"""A family maps parameters to a system, and gives the derivative by them.
+
+This is all that a climber, an environment or a search for records knows of what it moves.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from prlnumba.support.checkpoints import digest
+from prlnumba.support.checks import Floats, check_integer
+from prlnumba.systems.equations import Equations
+from prlnumba.systems.gradients import EntryGradients, Gradients, Sensitivities
+from prlnumba.systems.quadrics import QuadricSystem
+
+# The walls' gradients take about 16 n² bytes for each root that is real or nearly so.
+MAX_CLIMB_N = 22
+
+
+class SystemFamily(ABC):
+    """A point is an array of parameters, from `low` to `high`. `start` is the user's own."""
+
+    start: Floats
+    low: Floats
+    high: Floats
+
+    system_type: type[Equations] = QuadricSystem  # which says what a count is of
+    # Whether a real root can turn imaginary by way of infinity, without meeting another.
+    roots_can_escape = False
+    # Whether its richest regions are very narrow, and lie beside singular members.
+    has_narrow_peaks = False
+    # The right sides, if a point is itself the factors of the ellipsoids ‖A_i x‖² = c_i.
+    ellipsoid_c: Floats | None = None
+
+    @abstractmethod
+    def system(self, point: Floats) -> QuadricSystem: ...
+
+    def member(self, point: Floats) -> Any:
+        """The point as the kind of thing that the user gave."""
+        return self.system(point)
+
+    @abstractmethod
+    def gradients(self, point: Floats, by_system: Sensitivities, units: Floats) -> Gradients:
+        """The chain rule at `point`, for steps that are measured in `units`."""
+
+    @property
+    @abstractmethod
+    def bound(self) -> int:
+        """No member has a larger count."""
+
+    @abstractmethod
+    def digest(self) -> str:
+        """Stands in a checkpoint for all that the members share."""
+
+    @abstractmethod
+    def check_climbable(self) -> None:
+        """Refuses a size at which the gradients of every root would not fit in memory."""
+
+    def ellipsoids(self, point: Floats) -> Floats:
+        """Factors A for which ‖A_i x‖² = 1 has as many real roots as this member's system."""
+        if self.ellipsoid_c is None:
+            raise ValueError("these equations have no form as ellipsoids")
+        return point / np.sqrt(self.ellipsoid_c)[:, None, None]
+
+    def sizes(self, point: Floats) -> Floats:
+        """The scale on which each parameter matters."""
+        return (self.high - self.low) / 2
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """A point to start again from, with room to grow."""
+        return rng.uniform(self.low, self.high) / 2
+
+
+class _DenseFamily(SystemFamily):
+    """n³ entries, each within ± `radius`. The right sides stay as they are."""
+
+    def __init__(self, entries: Floats, c: Floats, radius: float) -> None:
+        self.start, self._c = entries.copy(), c
+        self.high = np.full(entries.shape, radius)
+        self.low = -self.high
+
+    @property
+    def bound(self) -> int:
+        return 2 ** len(self._c)
+
+    def check_climbable(self) -> None:
+        check_integer("n", len(self._c), 1, MAX_CLIMB_N)
+
+    def gradients(self, point: Floats, by_system: Sensitivities, units: Floats) -> Gradients:
+        # Every entry has the same unit.
+        multipliers = by_system.multipliers * units.flat[0]
+        return EntryGradients(multipliers, by_system.monomials, self._factors(point))
+
+    def digest(self) -> str:
+        return digest(self._c, self._factors(self.start) is None)
+
+    @abstractmethod
+    def _factors(self, point: Floats) -> Floats | None: ...
+
+
+class FormFamily(_DenseFamily):
+    """The entries of Q in xᵀQ_i x = c_i."""
+
+    roots_can_escape = True
+
+    def system(self, point: Floats) -> QuadricSystem:
+        return QuadricSystem((point + point.transpose(0, 2, 1)) / 2, self._c)
+
+    def _factors(self, point: Floats) -> None:
+        return None
+
+
+class FactorFamily(_DenseFamily):
+    """The entries of A in ‖A_i x‖² = c_i."""
+
+    def __init__(self, A: Floats, c: Floats, radius: float) -> None:
+        super().__init__(A, c, radius)
+        self.ellipsoid_c = c if (c > 0).all() else None
+
+    def system(self, point: Floats) -> QuadricSystem:
+        return QuadricSystem.from_factors(point, self._c)
+
+    def _factors(self, point: Floats) -> Floats:
+        return point
+
+
+class ArrayFamily(FactorFamily):
+    """The paper's ‖A_i x‖² = 1, whose members are bare arrays."""
+
+    def __init__(self, A: Floats, radius: float = 1.0) -> None:
+        super().__init__(A, np.ones(len(A)), radius)
+
+    def member(self, point: Floats) -> Floats:
+        return point.copy()
+
+    def digest(self) -> str:
+        return ""
+
+
+class UnitBox(SystemFamily):
+    """Another family in new coordinates, with each parameter's bounds mapped to [−1, 1]."""
+
+    def __init__(self, inner: SystemFamily) -> None:
+        self._inner, self.system_type = inner, inner.system_type
+        self.roots_can_escape = inner.roots_can_escape
+        self.has_narrow_peaks = inner.has_narrow_peaks
+        self.start = self.point_of(inner.start)
+        self.low, self.high = -np.ones_like(self.start), np.ones_like(self.start)
+
+    def point_of(self, values: Floats) -> Floats:
+        low, high = self._inner.low, self._inner.high
+        return (2 * values - (low + high)) / (high - low)
+
+    def values_at(self, point: Floats) -> Floats:
+        low, high = self._inner.low, self._inner.high
+        return np.clip((low + high + point * (high - low)) / 2, low, high)
+
+    def system(self, point: Floats) -> QuadricSystem:
+        return self._inner.system(self.values_at(point))
+
+    def member(self, point: Floats) -> Any:
+        return self._inner.member(self.values_at(point))
+
+    def gradients(self, point: Floats, by_system: Sensitivities, units: Floats) -> Gradients:
+        own_units = units * (self._inner.high - self._inner.low) / 2
+        return self._inner.gradients(self.values_at(point), by_system, own_units)
+
+    @property
+    def bound(self) -> int:
+        return self._inner.bound
+
+    def digest(self) -> str:
+        return digest(self._inner.digest(), self._inner.low, self._inner.high)
+
+    def check_climbable(self) -> None:
+        self._inner.check_climbable()
+
+    def ellipsoids(self, point: Floats) -> Floats:
+        return self._inner.ellipsoids(self.values_at(point))
