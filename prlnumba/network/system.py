@@ -23,6 +23,7 @@ from prlnumba.support.checkpoints import digest
 from prlnumba.support.checks import MAX_N, Complexes, Floats, LimitError
 from prlnumba.systems.equations import Balls
 from prlnumba.systems.quadrics import TINIEST, QuadricSystem, as_balls, high_precision
+from prlnumba.systems.rationals import GaussianRational, Rationals, as_rationals
 
 MAX_SYSTEM_BUSES = MAX_N // 2
 
@@ -78,6 +79,19 @@ class NetworkSystem(QuadricSystem, Route):
         Y, unloaded = network.admittance()[loads], flat.copy()
         unloaded[loads] = np.linalg.lstsq(Y[:, loads], -Y[:, ~loads] @ flat[~loads])[0]
         return unknowns_of(network.kinds, np.stack([flat, stored, unloaded]))
+
+    def rational(self) -> tuple[Rationals, Rationals] | None:
+        network, lift = self.network, np.frompyfunc(GaussianRational, 1, 1)
+        if (network.shift % 90).any():
+            return None
+
+        def quarter_turns(degrees: Floats) -> Rationals:
+            phasors = np.exp(1j * np.radians(degrees % 360)).round()
+            return lift(phasors.real) + 1j * lift(phasors.imag)
+
+        Y, S = network._admittance(lift, quarter_turns), network._injections(lift)
+        c = right_sides(network.kinds, *_parts(S), as_rationals(self._set_points))
+        return power_forms(network.kinds, *_parts(Y)), c
 
     def digest(self) -> str:
         return network_digest(self.network)

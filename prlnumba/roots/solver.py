@@ -62,12 +62,7 @@ def _solve_cone(system: QuadricSystem, seed: int, progress: bool) -> Solutions:
     n = system.n
     sizes = np.abs(system.Q).max(axis=(1, 2))
     c = np.where(sizes > 0, sizes, 1) * np.random.default_rng(seed).uniform(1, 2, n)
-    moved = (
-        QuadricSystem(system._given, c)
-        if system.factors is None
-        else QuadricSystem.from_factors(system.factors, c)
-    )
-    found = solve(moved, method="homotopy", seed=seed, progress=progress)
+    found = solve(system.with_sides(c), method="homotopy", seed=seed, progress=progress)
     is_isolated = found.complete and "infinite" not in found.path_counts
     reason = "the roots are not all isolated: whole lines through the origin are roots"
     status = "repeated" if is_isolated else "not_isolated" if found.complete else "lost"

@@ -10,7 +10,15 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.support.storage import MAX_FILE_BYTES, PathLike, atomic_writer, open_input
+from prlnumba.support.checks import LimitError
+from prlnumba.support.storage import (
+    MAX_FILE_BYTES,
+    FileFormatError,
+    PathLike,
+    atomic_writer,
+    in_file,
+    open_input,
+)
 
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -32,13 +40,15 @@ def read_arrays(path: PathLike, limit: int = MAX_FILE_BYTES) -> dict[Any, NDArra
                 return {None: _read_array(file, limit)}
             with zipfile.ZipFile(file) as archive:
                 if sum(member.file_size for member in archive.infolist()) > limit:
-                    raise ValueError(f"it unpacks past the limit of {limit // 2**20:,} MiB")
+                    raise LimitError(f"it unpacks past the limit of {limit // 2**20:,} MiB")
                 return {
                     name.removesuffix(".npy"): _read_array(archive.open(name), limit)
                     for name in archive.namelist()
                 }
+        except LimitError as error:
+            raise in_file(path, error) from error
         except (ValueError, *_DAMAGE) as error:
-            raise ValueError(f"{path}: is not a readable NumPy file: {error}") from error
+            raise FileFormatError(f"{path}: is not a readable NumPy file: {error}") from error
 
 
 def write_arrays(path: PathLike, arrays: Mapping[str, Any]) -> None:
@@ -57,6 +67,6 @@ def _read_array(file: IO[bytes], limit: int) -> NDArray:
     if dtype.hasobject:
         raise ValueError("it holds pickled Python objects, which are never loaded")
     if math.prod(shape) * max(dtype.itemsize, 8) > limit:
-        raise ValueError(f"an array of shape {shape} is past the limit of {limit // 2**20:,} MiB")
+        raise LimitError(f"an array of shape {shape} is past the limit of {limit // 2**20:,} MiB")
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from prlnumba.support.arrays import read_arrays, write_arrays
 from prlnumba.support.progress import is_interrupt
-from prlnumba.support.storage import MAX_FILE_BYTES, PathLike, check_stamp, stamp
+from prlnumba.support.storage import MAX_FILE_BYTES, FileFormatError, PathLike, check_stamp, stamp
 
 State = dict[str, Any]
 
@@ -57,7 +57,7 @@ class Checkpoint:
             if not changes:
                 take(_unpacked(json.loads(str(arrays["state"])), arrays))
         except _MALFORMED as error:
-            raise ValueError(
+            raise FileFormatError(
                 f"{self.path}: cannot be resumed ({type(error).__name__}: {error}); "
                 "delete it to start again"
             ) from error

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Collection
+from decimal import Decimal
 from itertools import chain
 from numbers import Integral, Real
 
+import flint
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,6 +15,7 @@ Complexes = NDArray[np.complex128]
 
 MAX_N = 400
 _MOST_AXES = 64
+_REALS = (Real, Decimal, flint.fmpq)
 
 
 class LimitError(ValueError):
@@ -67,7 +70,7 @@ def as_numbers(name: str, values: ArrayLike) -> NDArray:
     try:
         array = np.asarray(values)
         kinds = set(map(type, array.flat)) if array.dtype == object else set()
-        if array.dtype == object and all(issubclass(kind, Real) for kind in kinds):
+        if array.dtype == object and all(issubclass(kind, _REALS) for kind in kinds):
             array = array.astype(np.float64)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error

@@ -27,7 +27,22 @@ def progress_bar(
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, carrying the result so far as `partial`, or None if there is none yet."""
+    """Ctrl-C, carrying what was found before it.
+
+    Attributes
+    ----------
+    partial : object
+        The result so far, of the kind that the call returns, or None if there is none yet.
+
+    Examples
+    --------
+    >>> try:
+    ...     points = operating_points("case9")
+    ... except Interrupted as stop:
+    ...     points = stop.partial
+    >>> points.n_real
+    8
+    """
 
     def __init__(self, partial: Any) -> None:
         super().__init__()

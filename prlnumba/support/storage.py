@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+from prlnumba.support.checks import LimitError
+
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 2**30
@@ -24,75 +26,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-
-
-@contextmanager
-def open_input(path: PathLike, limit: int = MAX_FILE_BYTES) -> Iterator[IO[bytes]]:
-    """A file that can seek, is not empty, and is within the limit."""
-    path = Path(path)
-    try:
-        if path.is_dir():
-            raise ValueError(f"{path}: is a folder, not a file")
-        size = path.stat().st_size
-        with path.open("rb") as file:
-            # A pipe or a device reports no size.
-            data = b"" if size else file.read(limit + 1)
-            if max(size, len(data)) > limit:
-                raise ValueError(f"{path}: the file is past the limit of {limit // 2**20:,} MiB")
-            if not (size or data):
-                raise ValueError(f"{path}: the file is empty")
-            yield file if size else io.BytesIO(data)
-    except OSError as error:
-        raise ValueError(f"{path}: cannot be read: {error.strerror}") from error
-
-
-def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
-    with open_input(path, limit) as file:
-        return file.read()
-
-
-def read_text(path: PathLike, limit: int = MAX_FILE_BYTES // 4) -> str:
-    """The file's text with \\n line ends, from UTF-8, UTF-16, UTF-32 or Latin-1."""
-    data = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise ValueError(f"{path}: byte {error.start} is not valid {encoding}") from error
-        text = data.decode("latin-1")
-    if "\0" in text:
-        raise ValueError(f"{path}: is a binary file, where text was expected")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def read_json(path: PathLike) -> Any:
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        fields: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in fields:
-                raise ValueError(f"the key {key!r} appears twice")
-            fields[key] = value
-        return fields
-
-    text = read_text(path)
-    # Parsed, a few bytes can take a hundred, so the size alone does not bound memory.
-    for marks, limit, what in (
-        (",", MAX_JSON_VALUES, "values"),
-        ("[{:", MAX_JSON_PARTS, "lists, objects and keys"),
-    ):
-        if sum(map(text.count, marks)) > limit:
-            raise ValueError(f"{path}: the JSON is past the limit of {limit:,} {what}")
-    try:
-        return json.loads(text, object_pairs_hook=without_repeats)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from error
-    except RecursionError as error:
-        raise ValueError(f"{path}: the JSON is nested too deeply") from error
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
 
 
 class FileFormatError(ValueError):
@@ -113,6 +46,82 @@ class NewerFormatError(FileFormatError):
     """The file is not damaged, so it must not be replaced as if it were."""
 
 
+def in_file(path: PathLike, error: ValueError) -> ValueError:
+    """The error, as one about this file."""
+    return (LimitError if isinstance(error, LimitError) else FileFormatError)(f"{path}: {error}")
+
+
+@contextmanager
+def open_input(path: PathLike, limit: int = MAX_FILE_BYTES) -> Iterator[IO[bytes]]:
+    """A file that can seek, is not empty, and is within the limit."""
+    path = Path(path)
+    try:
+        if path.is_dir():
+            raise ValueError(f"{path}: is a folder, not a file")
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            # A pipe or a device reports no size.
+            data = b"" if size else file.read(limit + 1)
+            if max(size, len(data)) > limit:
+                raise LimitError(f"{path}: the file is past the limit of {limit // 2**20:,} MiB")
+            if not (size or data):
+                raise FileFormatError(f"{path}: the file is empty")
+            yield file if size else io.BytesIO(data)
+    except OSError as error:
+        raise ValueError(f"{path}: cannot be read: {error.strerror}") from error
+
+
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    with open_input(path, limit) as file:
+        return file.read()
+
+
+def read_text(path: PathLike, limit: int = MAX_FILE_BYTES // 4) -> str:
+    """The file's text with \\n line ends, from UTF-8, UTF-16, UTF-32 or Latin-1."""
+    data = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise FileFormatError(f"{path}: byte {error.start} is not valid {encoding}") from error
+        text = data.decode("latin-1")
+    if "\0" in text:
+        raise FileFormatError(f"{path}: is a binary file, where text was expected")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json(path: PathLike) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        fields: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in fields:
+                raise ValueError(f"the key {key!r} appears twice")
+            fields[key] = value
+        return fields
+
+    text = read_text(path)
+    # Parsed, a few bytes can take a hundred, so the size alone does not bound memory.
+    for marks, limit, what in (
+        (",", MAX_JSON_VALUES, "values"),
+        ("[{:", MAX_JSON_PARTS, "lists, objects and keys"),
+    ):
+        if sum(map(text.count, marks)) > limit:
+            raise LimitError(f"{path}: the JSON is past the limit of {limit:,} {what}")
+    try:
+        return json.loads(text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise FileFormatError(
+            f"{path}, line {error.lineno}: not valid JSON: {error.msg}"
+        ) from error
+    except RecursionError as error:
+        raise FileFormatError(f"{path}: the JSON is nested too deeply") from error
+    except ValueError as error:
+        raise FileFormatError(f"{path}: {error}") from error
+
+
 def stamp(kind: str, version: int) -> dict[str, Any]:
     """The two fields that open every stored file."""
     return {"format": f"prlnumba-{kind}", "format_version": version}
@@ -124,10 +133,12 @@ def check_stamp(path: PathLike, fields: Mapping[str, Any], kind: str, newest: in
         hint = (
             f"it is a {found:.40} file" if found.startswith("prlnumba-") else "see its 'format' key"
         )
-        raise ValueError(f"{path}: is not a prlnumba-{kind} file ({hint})")
+        raise FileFormatError(f"{path}: is not a prlnumba-{kind} file ({hint})")
     version = str(fields.get("format_version"))
     if not version.isdecimal() or int(version) < 1:
-        raise ValueError(f"{path}: 'format_version' must be a whole number from 1, got {version}")
+        raise FileFormatError(
+            f"{path}: 'format_version' must be a whole number from 1, got {version}"
+        )
     if int(version) > newest:
         raise NewerFormatError(
             f"{path}: has format version {version}, but this prlnumba reads up to {newest}; "

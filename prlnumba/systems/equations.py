@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.support.checks import Complexes, Floats
+from prlnumba.systems.rationals import Rationals
 
 Balls = NDArray[np.object_]
 
@@ -35,6 +36,10 @@ class Equations(ABC):
     @abstractmethod
     def digest(self) -> str:
         """Stands for the system in a checkpoint."""
+
+    def rational(self) -> tuple[Rationals, Rationals] | None:
+        """The true Q and c as python-flint's fractions, if they are fractions."""
+        return None
 
     def guesses(self) -> Floats:
         """Rows that may be near a root."""

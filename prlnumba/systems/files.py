@@ -1,9 +1,11 @@
 """System files: .npy, .npz and .json. Nothing in a file is ever unpickled or run."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,22 +14,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.support.arrays import read_arrays, write_arrays
-from prlnumba.support.checks import Floats, as_numbers, check_integer, check_reals
+from prlnumba.support.checks import Floats, LimitError, as_numbers, check_integer, check_reals
 from prlnumba.support.storage import (
+    FileFormatError,
     PathLike,
     check_stamp,
+    in_file,
     read_json,
     stamp,
     write_json,
 )
 from prlnumba.systems.quadrics import QuadricSystem, check_system
+from prlnumba.systems.rationals import MAX_DIGITS, rational, unrounded
 
 SYSTEM_VERSION = TRAJECTORIES_VERSION = RESULT_VERSION = 1
 SUFFIXES = (".npy", ".npz", ".json")
 # A larger system could make a file that is too large to read back.
 MAX_JSON_N = 200
 
-_KEYS = ("A", "Q", "c")
+_KEYS = ("A", "Q", "c", "unrounded")
+_FRACTION = re.compile(rf"-?\d{{1,{MAX_DIGITS + 1}}}(/[1-9]\d{{0,{MAX_DIGITS}}})?", re.ASCII)
 _HARMLESS_KEYS = (
     "format",
     "format_version",
@@ -41,9 +47,25 @@ _HARMLESS_KEYS = (
 
 
 def load_system(path: PathLike, *, index: int | None = None) -> QuadricSystem:
-    """The system in a file: factors A alone in .npy; A or Q, and optionally c, in .npz or .json.
+    """The system in a file.
 
-    A result file gives the system that it is about. `index` picks one from a stack of systems.
+    Parameters
+    ----------
+    path : str or path
+        Factors A alone in .npy; A or Q, and optionally c, in .npz or .json. A result file gives
+        the system that it is about. Integers are read exactly, and decimals are rounded to doubles.
+    index : int, optional
+        Which of a stack of systems, from 0.
+
+    Returns
+    -------
+    QuadricSystem
+
+    Examples
+    --------
+    >>> np.save("stack.npy", sample_factors(3, count=5))
+    >>> load_system("stack.npy", index=4)
+    QuadricSystem(n=3)
     """
     return system_from_fields(path, _read_fields(path), index)
 
@@ -81,12 +103,16 @@ def load_stack(path: PathLike) -> Stack:
         c = np.ones(n) if fields.get("c") is None else check_reals("c", fields["c"])
         if c.shape not in ((n,), each):
             raise ValueError(f"c must have shape {(n,)} or {each}, got shape {c.shape}")
-        matrices = check_reals(key, matrices).reshape(-1, n, n, n)
+        doubles, given_c = check_reals(key, matrices), c if fields.get("c") is None else fields["c"]
+        exact = unrounded(key, matrices, doubles), unrounded("c", given_c, c)
+        if "unrounded" in fields or any(each is not None for each in exact):
+            raise ValueError("a batch would round its numbers; solve them one system at a time")
+        matrices = doubles.reshape(-1, n, n, n)
         stack = Stack(key, matrices, np.broadcast_to(c, each).reshape(-1, n))
         for index in _doubtful(stack):
             stack[index]
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
+        raise in_file(path, error) from error
     _warn_if_forms(path, fields, matrices[0])
     return stack
 
@@ -108,7 +134,7 @@ def _doubtful(stack: Stack) -> Iterator[int]:
 def _read_fields(path: PathLike) -> Any:
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
-        raise ValueError(f"{path}: a system file must end in {', '.join(SUFFIXES)}")
+        raise FileFormatError(f"{path}: a system file must end in {', '.join(SUFFIXES)}")
     return system_part(path, read_json(path) if suffix == ".json" else read_arrays(path))
 
 
@@ -117,7 +143,7 @@ def system_part(path: PathLike, fields: Any) -> Any:
     if isinstance(fields, list):
         fields = {None: fields}
     if not isinstance(fields, dict):
-        raise ValueError(f"{path}: must hold an object with the key 'A' or 'Q'")
+        raise FileFormatError(f"{path}: must hold an object with the key 'A' or 'Q'")
     if str(fields.get("format")) == "prlnumba-result":
         check_stamp(path, fields, "result", RESULT_VERSION)
         fields = fields.get("system")
@@ -125,7 +151,7 @@ def system_part(path: PathLike, fields: Any) -> Any:
         check_stamp(path, fields, "trajectories", TRAJECTORIES_VERSION)
         # Runs × steps × parameters could happen to be a cube.
         if isinstance(fields.get("A"), np.ndarray) and fields["A"].ndim == 3:
-            raise ValueError(f"{path}: holds a network's parameters, not systems of quadrics")
+            raise FileFormatError(f"{path}: holds a network's parameters, not systems of quadrics")
     elif str(fields.get("format")) == "prlnumba-system" or "format_version" in fields:
         check_stamp(path, fields, "system", SYSTEM_VERSION)
     return fields
@@ -140,11 +166,24 @@ def is_system(fields: Any) -> bool:
 
 
 def save_system(path: PathLike, system: QuadricSystem) -> None:
-    """Writes .npz or .json, with every coefficient exactly as it was given."""
+    """Writes a system, with every coefficient exactly as it was given.
+
+    Parameters
+    ----------
+    path : str or path
+        It must end in .npz or .json.
+    system : QuadricSystem
+
+    Examples
+    --------
+    >>> save_system("circle.json", QuadricSystem([[[4]]], [9]))
+    >>> solve(load_system("circle.json")).real.tolist()
+    [[-1.5], [1.5]]
+    """
     suffix, arrays = Path(path).suffix.lower(), _arrays(check_system(system))
     if suffix == ".json":
         if system.n > MAX_JSON_N:
-            raise ValueError(
+            raise LimitError(
                 f"{path}: n = {system.n} is past the limit of {MAX_JSON_N} for JSON; use .npz"
             )
         write_json(path, stamp("system", SYSTEM_VERSION) | system_fields(system))
@@ -161,8 +200,27 @@ def system_fields(system: QuadricSystem) -> dict[str, Any]:
 
 
 def _arrays(system: QuadricSystem) -> dict[str, Any]:
-    matrices = {"Q": system._given} if system.factors is None else {"A": system.factors}
-    return matrices | {"c": system.c}
+    doubles, exact = system.as_given()
+    if not exact:
+        return doubles
+    numbers = np.concatenate([each.ravel() for each in (doubles | exact).values()])
+    return doubles | {"unrounded": np.array([str(rational(number)) for number in numbers])}
+
+
+def _with_fractions(texts: Any, matrices: NDArray, c: Any) -> tuple[NDArray, NDArray]:
+    """The key 'unrounded' lists every entry of the matrices and of c, as p/q."""
+    doubles = np.append(check_reals("the matrices", matrices), check_reals("c", c))
+    texts = texts.tolist() if isinstance(texts, np.ndarray) else texts
+    if not isinstance(texts, list) or len(texts) != len(doubles):
+        raise ValueError(f"'unrounded' must be a list of {len(doubles):,} fractions")
+    if not all(isinstance(text, str) and _FRACTION.fullmatch(text) for text in texts):
+        raise ValueError("'unrounded' must hold only fractions, such as \"-1/10\"")
+    numbers = np.array(list(map(Fraction, texts)), object)
+    if not np.array_equal(check_reals("'unrounded'", numbers), doubles):
+        raise ValueError(
+            "'unrounded' disagrees with the rounded numbers; change both, or delete it"
+        )
+    return numbers[: matrices.size].reshape(matrices.shape), numbers[matrices.size :]
 
 
 def system_from_fields(path: PathLike, fields: Any, index: int | None = None) -> QuadricSystem:
@@ -170,9 +228,11 @@ def system_from_fields(path: PathLike, fields: Any, index: int | None = None) ->
     try:
         key, matrices = _matrices(path, fields)
         matrices, c = _pick(key, matrices, fields.get("c"), index)
+        if "unrounded" in fields:
+            matrices, c = _with_fractions(fields["unrounded"], matrices, c)
         system = _system(key, matrices, c)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
+        raise in_file(path, error) from error
     _warn_if_forms(path, fields, matrices)
     return system
 
@@ -190,7 +250,15 @@ def _matrices(path: PathLike, fields: Any) -> tuple[str, NDArray]:
     for key in islice(unused, 8):
         warnings.warn(f"{path}: the key {key!r} is not used", stacklevel=4)
     name = keys[0] or "A"
-    return name, as_numbers(name, fields[keys[0]])
+    return name, _as_given(name, fields[keys[0]])
+
+
+def _as_given(name: str, values: Any) -> NDArray:
+    array = as_numbers(name, values)
+    if isinstance(values, np.ndarray):
+        return array
+    exact = unrounded(name, values, check_reals(name, array))
+    return array if exact is None else exact
 
 
 def _system(key: str, matrices: NDArray, c: Any) -> QuadricSystem:
@@ -218,5 +286,5 @@ def _pick(name: str, matrices: NDArray, c: Any, index: int | None) -> tuple[NDAr
         )
     index = check_integer("index", index or 0, 0, count - 1)
     if c is not None and as_numbers("c", c).shape == matrices.shape[:-2]:
-        c = np.reshape(c, (count, -1))[index]
+        c = _as_given("c", c).reshape(count, -1)[index]
     return matrices.reshape(count, *matrices.shape[-3:])[index], c
