@@ -37,6 +37,17 @@ MAX_BUFFER_BYTES = 2**33
 _REFUSAL_KINDS = (LimitError, NewerFormatError, FileFormatError, ValueError)
 
 
+class UnknownKeyError(ValueError):
+    """`schema` is the type of the key's group."""
+
+    def __init__(self, key: str, schema: object) -> None:
+        super().__init__(key, schema)
+        self.key, self.schema = key, schema
+
+    def __str__(self) -> str:
+        return f"{self.key} is not a setting"
+
+
 @contextmanager
 def about(prefix: str) -> Iterator[None]:
     """Puts `prefix` before a refusal's message, and keeps its public class."""
@@ -284,7 +295,7 @@ def _check_keys(node: DictConfig, prefix: str) -> None:
     known = [field.name for field in fields(schema)]
     for key in node:
         if key not in known:
-            raise ValueError(f"{prefix}{key!s} is not a setting; there are: {', '.join(known)}")
+            raise UnknownKeyError(f"{prefix}{key!s}", schema)
     for key in known:
         if key not in node:
             raise ValueError(f"{prefix}{key} needs a value")

@@ -3,9 +3,12 @@
 import re
 import traceback
 
-from hydra.errors import HydraException, OverrideParseException
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
+
+from prlnumba.experiments.config.schema import UnknownKeyError
+from prlnumba.experiments.runner.suggestions import nearest_choice, unknown_key
 
 _REFUSALS = (ValueError, OverflowError, HydraException, OmegaConfBaseException, YAMLError)
 
@@ -13,7 +16,10 @@ _REFUSALS = (ValueError, OverflowError, HydraException, OmegaConfBaseException, 
 _NOISE = re.compile(r"\s*(full_key:|object_type=|reference_type=|To append to your config).*")
 
 _LAUNCHERS = ("joblib", "ray", "submitit")
-_NETWORK_KEYS = ("env.case", "env.susceptances", "env.injections")
+_UNKNOWN_KEY = re.compile(
+    r"Could not (?:override|delete from config\.) '(.+?)'(?:\.$| does not)", re.M
+)
+_BAD_CHOICE = re.compile(r"must be one of (.+); got '(.+)'$")
 
 
 def is_refusal(error: BaseException) -> bool:
@@ -54,11 +60,22 @@ def _explain(error: BaseException) -> str:
     text = _NOISE.sub("", str(error).split("\nConfig search path:")[0]).strip()
     if isinstance(error, OverrideParseException):
         return f"cannot read {error.override!r} as KEY=VALUE: {text}"
+    if isinstance(error, UnknownKeyError):
+        return unknown_key(error.key, error.key.rpartition(".")[0], error.schema)
+    if (key := _UNKNOWN_KEY.match(text)) and "No match in the defaults" not in text:
+        parent = str(getattr(error.__cause__, "full_key", "")).rpartition(".")[0]
+        return unknown_key(key[1], parent, getattr(error.__cause__, "object_type", None))
     if key := re.search(r"full_key: (\S+)", str(error)):
-        advice = ". It is a key of env=network" * (key[1] in _NETWORK_KEYS and "not in" in text)
-        return f"{key[1]}: {text}{advice}"
+        return f"{key[1]}: {text}"
     if wanted := re.search(r"Could not find 'hydra/launcher/(ray|submitit)", text):
         return f"that launcher is not installed: pip install 'prlnumba[{wanted[1]}]'"
+    if isinstance(error, MissingConfigException) and error.options:
+        group, _, given = str(error.missing_cfg_file).rpartition("/")
+        guess = nearest_choice(given, error.options)
+        advice = f"; did you mean {group}={guess}?" if guess else "."
+        return f"{group} has no option {given!r}{advice} There are: {', '.join(error.options)}"
+    if (bad := _BAD_CHOICE.search(text)) and (guess := nearest_choice(bad[2], bad[1].split(", "))):
+        return f"{text}; did you mean {guess}?"
     if text.startswith("Config group override"):
         return "experiment=, env=, reward= and agent= each take an option's name; see --help"
     if isinstance(error, HydraException) and isinstance(error.__cause__, OmegaConfBaseException):
