@@ -6,9 +6,13 @@ import pytest
 
 from prlnumba import ascend, cli, count_real, load_system, operating_points, sample_factors
 from prlnumba.rl.agents.model import load_policy
+from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
+from prlnumba.rl.envs.walk import Count
 from prlnumba.run import main
+from prlnumba.search.gradient.ascent import Ascent, Dials
 
 SMALL = "env.n=4 agent.L=4 agent.cap=0.1 agent.timesteps=12 reward.N=300 eval.runs=3 eval.steps=3"
+PLANTED = ["env.n=2", "reward=exact", "agent.L=2", "agent.cap=0.1", "eval.runs=4", "eval.steps=2"]
 RIVALS = ["fixed_rule", "untrained", "greedy", "cma_es", "random_walk", "no_move"]
 
 
@@ -70,9 +74,37 @@ def test_a_policy_transfers_to_another_size(sweep, outcome):
     assert sum(run["end"] for run in runs) > sum(run["start"] for run in runs)
 
 
-def test_tuning_moves_the_dials(outcome):
-    rows = outcome("tune_dials", *SMALL.split(), generations=2, starts=1).data["generations"]
-    assert rows[0]["dials"] != rows[1]["dials"]
+@pytest.fixture(params=[1, -1])
+def best_action(request, monkeypatch):
+    """Plants a problem: the count is the entries' mean, which rises fastest at these dials."""
+    best = request.param * np.array([0.6, -0.5, 0.4, -0.6])
+
+    def direction(ascent, action):
+        ascent._taken += 1
+        return np.full(ascent.point.shape, 1 - np.square(action - best).sum() / 4)
+
+    monkeypatch.setattr(Ascent, "direction", direction)
+    monkeypatch.setattr(
+        EllipsoidsEnv, "count", lambda env, A: Count(int(1e4 * (A + 1).mean()), True)
+    )
+    return best
+
+
+def test_training_learns_the_best_dials_and_beats_the_untrained_policy(
+    best_action, outcome, tmp_path
+):
+    training = ["agent.timesteps=600", "agent.learning_rate=0.02", "agent.search_calls=0"]
+    data = outcome("train", *PLANTED, *training).data
+    policy = load_policy(tmp_path / "model.pt")
+    actions = np.array([policy([progress]) for progress in (-1, 0)])
+    # Dials in the middle of their ranges would be 0.525 away.
+    assert np.abs(actions - best_action).mean() < 0.2
+    assert data["evaluation"]["agent_minus"]["untrained"]["low"] > 0
+
+
+def test_tuning_finds_the_best_dials(best_action, outcome):
+    data = outcome("tune_dials", *PLANTED, generations=25, starts=1).data
+    assert np.abs(Dials(**data["dials"]).action() - best_action).max() < 0.1
 
 
 def test_it_trains_on_a_network(outcome):
