@@ -15,6 +15,7 @@ from omegaconf import DictConfig, open_dict
 from prlnumba.experiments.runner.cores import plan_threads, use_threads
 from prlnumba.experiments.runner.folders import RunFolder
 from prlnumba.experiments.runner.sweeps import check_sweep, job_config
+from prlnumba.experiments.runner.unfinished import unfinished_runs, unfinished_sweeps
 
 PROGRAM = ("python", "-m", "prlnumba.run")
 
@@ -38,13 +39,16 @@ class Launch(Callback):
             folder.check()
         if folder.resumes:
             Launch.resume = f"To resume: {_same_command(config, 'hydra.run.dir', folder.path)}"
+            _mention(config, "run", unfinished_runs(config, folder))
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         with _stopping():
-            jobs = check_sweep(config)
+            jobs, fingerprint = check_sweep(config)
             self._threads = plan_threads(config.hydra.launcher, jobs)
             if config.hydra.launcher._target_.endswith(".RayLauncher"):
                 _prepare_for_cluster(config)
+        if fingerprint is not None:
+            _mention(config, "sweep", unfinished_sweeps(config, fingerprint))
         command = _same_command(config, "hydra.sweep.dir", Path(config.hydra.sweep.dir))
         Launch.resume = f"To resume: {command}"
         print(Launch.resume, flush=True)
@@ -76,9 +80,23 @@ def _prepare_for_cluster(config: DictConfig) -> None:
     overrides.append(f"hydra.sweep.dir={_as_value(Path(config.hydra.sweep.dir))}")
 
 
+def _mention(config: DictConfig, kind: str, folders: list[Path]) -> None:
+    for folder in folders:
+        command = _same_command(config, f"hydra.{kind}.dir", folder)
+        print(f"An unfinished {kind} with the same settings is in {folder}.")
+        print(f"To resume it instead, press Ctrl-C and run: {command}")
+    if folders:
+        print(f"This {kind} starts from the beginning, in a new folder.", flush=True)
+
+
 def _same_command(config: DictConfig, key: str, folder: Path) -> str:
     arguments = sys.argv[1:]
-    if not any(each.startswith(f"{key}=") for each in arguments):
+    places = [k for k, each in enumerate(arguments) if each.lstrip("+").startswith(f"{key}=")]
+    # A folder that is named for the time would be another one by then.
+    for place in places:
+        if "${" in arguments[place]:
+            arguments[place] = f"{key}={_as_value(folder)}"
+    if not places:
         # Hydra's flags cannot come between its overrides.
         given = {*config.hydra.overrides.task, *config.hydra.overrides.hydra}
         ends = [index + 1 for index, each in enumerate(arguments) if each in given]

@@ -1,14 +1,16 @@
 import errno
 import os
+import re
 import shlex
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from prlnumba import sample_factors
-from prlnumba.experiments.runner.folders import RunFolder
+from prlnumba.experiments.runner.folders import MARKER, RunFolder
 from prlnumba.experiments.studies import batch, gaussian_mean
 from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
 from prlnumba.run import main
@@ -57,7 +59,8 @@ def stop(monkeypatch):
     ("arguments", "owner", "name", "call", "error", "repeated"),
     [
         (TD3, EllipsoidsEnv, "step", 48, KeyboardInterrupt, 3),
-        (TD3, EllipsoidsEnv, "count", 14, Killed, 1),
+        # With this reward, only the evaluation counts.
+        ([*TD3, "reward=paper", "reward.N=20"], EllipsoidsEnv, "count", 14, Killed, 1),
         ([*RECORDS, "experiment.steps=24"], RootFollower, "move", 29, Killed, 2),
         (BATCH, batch, "solve", 5, KeyboardInterrupt, 1),
         (MEANS, gaussian_mean, "solve", 6, Killed, 2),
@@ -95,6 +98,59 @@ def test_the_printed_command_resumes_a_sweep(stop, tmp_path, monkeypatch, capsys
     monkeypatch.setattr(sys, "argv", shlex.split(compare)[2:])
     main()
     assert "seed = 2" in capsys.readouterr().out
+
+
+@pytest.fixture
+def launch(tmp_path, monkeypatch, capsys):
+    """Runs the command in a folder with an awkward name, and gives the commands that it offers."""
+    (folder := tmp_path / "a [b], é").mkdir()
+    monkeypatch.chdir(folder)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["run", *arguments])
+        with suppress(SystemExit, Killed):
+            main()
+        offers = re.findall("press Ctrl-C and run: (.*)", capsys.readouterr().out)
+        return [shlex.split(offer)[3:] for offer in offers]
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("more", "error", "jobs"),
+    [
+        ([], Killed, 1),
+        (["hydra.run.dir=mine/${seed}-${now:%H%M%S%f}"], KeyboardInterrupt, 1),
+        (["seed=0,1", "-m"], Killed, 2),
+    ],
+)
+def test_the_same_command_offers_to_resume_the_unfinished_run(launch, stop, more, error, jobs):
+    arguments = [*BATCH, *more]
+    calls = stop(batch, "solve", 5, error)
+    assert launch(*arguments) == []
+    assert launch(*(each.replace("=9", "=8") for each in arguments)) == []
+    (offer,) = launch(*arguments)
+    before = len(calls)
+    assert launch(*offer) == []
+    assert len(calls) - before == 9 * jobs - 4
+    assert launch(*arguments) == []
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="folders are not locked on Windows")
+def test_only_stopped_runs_are_opened_and_a_live_or_damaged_one_is_not_offered(
+    launch, stop, configure
+):
+    stop(batch, "solve", 2, Killed)
+    launch(*BATCH)
+    (stopped,) = Path().glob("outputs/*/*")
+    for number in range(1000):
+        Path(f"outputs/9999-01-01/00-00-00-{number}").mkdir(parents=True)
+    write_json(f"outputs/9999-01-01/00-00-00-0/{MARKER}", {})
+    opened = stop(RunFolder, "was_begun_in", None, Killed)
+    (offer,) = launch(*BATCH)
+    assert (len(opened), str(stopped) in offer[-1]) == (2, True)
+    with RunFolder(stopped, configure(*BATCH)).claimed():
+        assert launch(*BATCH) == []
 
 
 def test_other_settings_or_another_file_change_nothing(command, stop, tmp_path, capsys):

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from prlnumba import __version__
 from prlnumba.experiments.config.schema import Config
@@ -15,12 +16,45 @@ from prlnumba.support.checkpoints import Checkpoint, OtherSettingsError, digest
 from prlnumba.support.storage import NewerFormatError
 
 CHECKPOINTS = "run.checkpoint"
+MARKER = f"{CHECKPOINTS}/run.npz"
 VERSIONS = {"run": 1, "training": 1, "evaluation": 1, "batch": 1, "study": 1}
 
 
 def stage_checkpoint(folder: Path, stage: str, config: Config) -> Checkpoint:
-    settings = config.experiment.decided_by(config) or {"experiment.name": config.experiment.name}
+    return _checkpoint(folder, stage, _settings(config))
+
+
+def _settings(config: Config) -> dict[str, Any]:
+    return config.experiment.decided_by(config) or {"experiment.name": config.experiment.name}
+
+
+def _checkpoint(folder: Path, stage: str, settings: dict[str, Any]) -> Checkpoint:
     return Checkpoint(folder / CHECKPOINTS / f"{stage}.npz", stage, VERSIONS[stage], settings)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[bool]:
+    """Whether it was free. Keeps others out, where the file system has locks; a kill frees it."""
+    if sys.platform == "win32":
+        yield True
+        return
+    import fcntl
+
+    descriptor, was_free = os.open(folder, os.O_RDONLY), True
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            was_free = not isinstance(error, BlockingIOError)
+        yield was_free
+    finally:
+        os.close(descriptor)
+
+
+def is_in_use(folder: Path) -> bool:
+    with suppress(OSError), _locked(folder) as was_free:
+        return not was_free
+    return False
 
 
 class RunFolder:
@@ -29,7 +63,8 @@ class RunFolder:
     def __init__(self, path: Path, config: Config) -> None:
         self.path, self._checkpoints = path, path / CHECKPOINTS
         config.experiment.check_folder(path)
-        self._marker = stage_checkpoint(path, "run", config)
+        self._settings = _settings(config)
+        self._marker = _checkpoint(path, "run", self._settings)
         settings = config.experiment.decided_by(config)
         self.resumes = settings is not None
         text = json.dumps(settings, sort_keys=True)
@@ -53,30 +88,23 @@ class RunFolder:
             )
         return False
 
+    def was_begun_in(self, other: Path) -> bool:
+        """Whether another folder holds this run, unfinished."""
+        try:
+            return _checkpoint(other, "run", self._settings).resume(lambda state: None)
+        except (ValueError, OSError):
+            return False
+
     def is_finished(self) -> bool:
-        is_under_way = (self._checkpoints / "run.npz").exists()
+        is_under_way = (self.path / MARKER).exists()
         return self.resumes and not is_under_way and self._finished_as() == self.fingerprint
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Keeps other processes out, where the file system has locks. A kill frees the lock."""
-        if sys.platform == "win32":
+        with _locked(self.path) as was_free:
+            if not was_free:
+                raise ValueError(f"{self.path} is in use by a run that is still going")
             yield
-            return
-        import fcntl
-
-        descriptor = os.open(self.path, os.O_RDONLY)
-        try:
-            with suppress(OSError):
-                try:
-                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    raise ValueError(
-                        f"{self.path} is in use by a run that is still going"
-                    ) from None
-            yield
-        finally:
-            os.close(descriptor)
 
     def begin(self) -> None:
         if not self.check():
@@ -89,7 +117,7 @@ class RunFolder:
 
     def end(self) -> None:
         # The marker goes first: without it, whatever a kill leaves here is never read.
-        (self._checkpoints / "run.npz").unlink(missing_ok=True)
+        (self.path / MARKER).unlink(missing_ok=True)
         if self._checkpoints.exists():
             shutil.rmtree(self._checkpoints)
 

@@ -1,9 +1,11 @@
 """A sweep's jobs: their checks, and the list of their folders."""
 
 import itertools
+import json
 import math
 from copy import deepcopy
 from pathlib import Path
+from typing import NamedTuple
 
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
@@ -12,7 +14,8 @@ from omegaconf import DictConfig, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from prlnumba.experiments.config.schema import Config, checked_config
-from prlnumba.experiments.runner.folders import RunFolder
+from prlnumba.experiments.runner.folders import MARKER, RunFolder
+from prlnumba.support.checkpoints import digest
 from prlnumba.support.checks import LimitError
 from prlnumba.support.progress import progress_bar
 from prlnumba.support.storage import FileFormatError, check_stamp, read_json, stamp, write_json
@@ -21,15 +24,20 @@ MAX_JOBS = 10_000
 SWEEP_FILE, SWEEP_VERSION = "sweep.json", 1
 
 
-def check_sweep(config: DictConfig) -> int | None:
-    """Checks each job and its folder, lists the folders in the sweep's, and gives their number."""
+class Sweep(NamedTuple):
+    jobs: int | None = None
+    fingerprint: str | None = None  # of the jobs' settings, if any of them can resume
+
+
+def check_sweep(config: DictConfig) -> Sweep:
+    """Checks each job and its folder, and lists the folders in the sweep's."""
     # Other sweepers choose values as they go, so their jobs are checked as they start.
     if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
-        return None
+        return Sweep()
     listed = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
     choices = _choices([*listed, *config.hydra.overrides.task])
     jobs = list(itertools.product(*(range(len(values)) for values in choices)))
-    root, names = Path(config.hydra.sweep.dir), {}
+    root, names, fingerprints = Path(config.hydra.sweep.dir), {}, {}
     job_folders(root)  # refuses a newer version's sweep
     with progress_bar("Checking jobs", len(jobs), unit="job") as bar:
         # Every key's first few values come first, so that a bad one is soon met.
@@ -39,15 +47,28 @@ def check_sweep(config: DictConfig) -> int | None:
             composed.hydra.job.num = number
             job = job_config(composed)
             if (name := _subfolder(composed)) is not None:
-                RunFolder(root / name, job).check(keep_finished=True)
-                names[number] = name
+                (folder := RunFolder(root / name, job)).check(keep_finished=True)
+                names[number], fingerprints[name] = name, folder.fingerprint
             bar.update()
     if len(set(names.values())) < len(names):
         raise ValueError("hydra.sweep.subdir gives two jobs the same folder")
+    can_resume = any(fingerprints.values())
+    fingerprint = digest(json.dumps(fingerprints, sort_keys=True)) if can_resume else None
     if names:
-        folders = [names[number] for number in sorted(names)]
-        write_json(root / SWEEP_FILE, stamp("sweep", SWEEP_VERSION) | {"jobs": folders})
-    return len(jobs)
+        fields = {"jobs": [names[number] for number in sorted(names)], "fingerprint": fingerprint}
+        write_json(root / SWEEP_FILE, stamp("sweep", SWEEP_VERSION) | fields)
+    return Sweep(len(jobs), fingerprint)
+
+
+def unfinished_jobs(folder: Path, fingerprint: str) -> list[Path]:
+    """There are none if the folder holds another sweep, or one that cannot be read."""
+    try:
+        fields = read_json(folder / SWEEP_FILE)
+        is_same = isinstance(fields, dict) and fields.get("fingerprint") == fingerprint
+        jobs = job_folders(folder) if is_same else []
+        return [j for j in jobs if (j / MARKER).exists() or not (j / "results.json").exists()]
+    except (ValueError, OSError):
+        return []
 
 
 def job_config(composed: DictConfig) -> Config:
