@@ -12,6 +12,7 @@ from prlnumba.network.model import PQ, SLACK
 from prlnumba.roots.projective import ProjectiveSystem, Scaling
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.terms import Terms
 
 
 def positions(kinds: NDArray) -> NDArray:
@@ -22,23 +23,29 @@ def positions(kinds: NDArray) -> NDArray:
 
 def power_forms(kinds: NDArray, G: NDArray, B: NDArray) -> NDArray:
     """The symmetric matrices of the equations, for floats or balls G + jB."""
-    n, places = 2 * len(kinds) - 1, positions(kinds)
-    zero = G[0, 0] - G[0, 0] if G.dtype != object else type(G[0, 0])(0)
-    Q = np.full((n + 1, n + 1, n + 1), zero)
-    for bus, e in enumerate(places):
-        rows = [(e + 1, G[bus], B[bus])]
-        if kinds[bus] == PQ:
-            rows.append((e, -B[bus], G[bus]))
-        else:
-            Q[e, e, e] = Q[e, e + 1, e + 1] = zero + 1
-        for row, in_phase, across in rows:
-            Q[row, e, places] = Q[row, places, e] = in_phase / 2
-            Q[row, e + 1, places + 1] = Q[row, places + 1, e + 1] = in_phase / 2
-            Q[row, e + 1, places] = Q[row, places, e + 1] = across / 2
-            Q[row, e, places + 1] = Q[row, places + 1, e] = -across / 2
-            Q[row, e, e] = Q[row, e + 1, e + 1] = in_phase[bus]
-            Q[row, e, e + 1] = Q[row, e + 1, e] = zero
-    return Q[:n, :n, :n]
+    zero = type(G[0, 0])(0)
+    pairs = np.indices(G.shape).reshape(2, -1)
+    return power_terms(kinds, pairs, G.ravel(), B.ravel(), zero + 1).dense(zero)
+
+
+def power_terms(kinds: NDArray, pairs: NDArray, G: NDArray, B: NDArray, one: object = 1.0) -> Terms:
+    """The same, from the admittances at these rows and columns. `one` is the weight of |V|²."""
+    n, places, is_load = 2 * len(kinds) - 1, positions(kinds), kinds[pairs[0]] == PQ
+    # Each admittance enters its bus's active power, and a load's reactive power too.
+    e, m = places[np.hstack([pairs, pairs[:, is_load]])]
+    row = e + (np.arange(len(e)) < len(G))
+    in_phase, across = np.concatenate([G, -B[is_load]]), np.concatenate([B, G[is_load]])
+    own, held = e == m, places[kinds != PQ]
+    at = np.hstack([[row[own], e[own], e[own]], [held] * 3])
+    squares = np.concatenate([in_phase[own], np.full(len(held), one, G.dtype)])
+    parts = [(at, squares), (at + np.array([[0], [1], [1]]), squares)]
+    at, in_phase, across = np.stack([row, e, m])[:, ~own], in_phase[~own] / 2, across[~own] / 2
+    for j, k, values in ((0, 0, in_phase), (1, 1, in_phase), (1, 0, across), (0, 1, -across)):
+        moved = at + np.array([[0], [j], [k]])
+        parts += [(moved, values), (moved[[0, 2, 1]], values)]
+    at, values = map(np.hstack, zip(*parts, strict=True))
+    kept = (at < n).all(axis=0)
+    return Terms(n, at[:, kept], values[kept])
 
 
 def right_sides(kinds: NDArray, p: NDArray, q: NDArray, v: NDArray) -> NDArray:

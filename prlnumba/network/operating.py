@@ -1,17 +1,17 @@
 """`operating_points`: every equilibrium of a network, with its proof and its stability."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network.equations import voltages_of
+from prlnumba.network.equations import unknowns_of, voltages_of
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import BusId, Network
 from prlnumba.network.stability import indices as stability
 from prlnumba.network.stability import nearest
-from prlnumba.network.stability.normal import row_of
+from prlnumba.network.stability.normal import normal_row, row_of
 from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.methods import (
     DEFAULT_BUDGET,
@@ -19,7 +19,7 @@ from prlnumba.roots.methods import (
     Effort,
     repeated_method,
 )
-from prlnumba.roots.proof.certificate import Certificate
+from prlnumba.roots.proof.certificate import Certificate, certify
 from prlnumba.roots.results import certificate_of
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve_with
@@ -143,8 +143,7 @@ class OperatingPoints:
 
     @cached_property
     def normal(self) -> int | None:
-        relative = voltages_of(self.network.kinds, self.roots.real[self._order])
-        return row_of(relative, self.system.normal_voltages)
+        return normal_row(self.network, self.voltages, self.system.reached)
 
     def index_one(
         self, kind: str = "swing", *, limit: int | None = None, progress: bool = False
@@ -196,7 +195,27 @@ def operating_points(
         roots = solve_with(system, effort, seed, checkpoint, progress)
     except Interrupted as stop:
         raise Interrupted(OperatingPoints(system, stop.partial)) from None
-    return OperatingPoints(system, roots)
+    points = OperatingPoints(system, roots)
+    return points if roots.complete or roots.evidence.roots_are_proved else _with_normal(points)
+
+
+def _with_normal(points: OperatingPoints) -> OperatingPoints:
+    """A path that homotopy loses may be the one to the normal point."""
+    system, roots = points.system, points.roots
+    kinds, normal = system.network.kinds, system.reached.normal
+    if normal is None or row_of(voltages_of(kinds, roots.real), normal) is not None:
+        return points
+    x = unknowns_of(kinds, normal[None])
+    if not certify(system, x, search=False).n_real:
+        return points
+    half = np.concatenate([roots.complex[: roots.n_complex // 2], x])
+    more = replace(
+        roots,
+        real=np.concatenate([roots.real, x, -x]),
+        multiplicity=np.append(roots.multiplicity, [1, 1]),
+        complex=np.concatenate([half, -half]),
+    )
+    return OperatingPoints(system, more)
 
 
 def repeated_grid_method(network: Network) -> str:

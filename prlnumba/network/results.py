@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from prlnumba.network.equations import positions, unknowns_of
 from prlnumba.network.operating import OperatingPoints, angles_of
 from prlnumba.network.stability import indices as stability
-from prlnumba.network.stability.normal import row_of
+from prlnumba.network.stability.normal import normal_row
 from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.proof.certificate import certify
 from prlnumba.roots.results import claims, witnesses
@@ -84,9 +84,7 @@ def derived_fields(
 ) -> list[dict[str, Any]]:
     """What follows from each point's voltages. A file may leave any of it out."""
     network = system.network
-    normal = row_of(
-        voltages * np.exp(-1j * np.radians(network.slack_angle)), system.normal_voltages
-    )
+    normal = normal_row(network, voltages, system.reached)
     power = stability.power_injections(network, voltages) * network.base_mva
     swing = stability.instability_index(network, voltages)
     index = stability.voltage_instability_index if load_model else stability.first_voltage_index

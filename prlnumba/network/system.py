@@ -4,17 +4,19 @@ import json
 from functools import cached_property
 
 import numpy as np
+from flint import arb
 
 from prlnumba.network.equations import (
     as_projective,
     positions,
     power_forms,
+    power_terms,
     right_sides,
     unknowns_of,
 )
 from prlnumba.network.generic import generic_start
 from prlnumba.network.model import PQ, Network
-from prlnumba.network.stability.normal import normal_voltages
+from prlnumba.network.stability.normal import Reached, reach_normal, stored_start, without_current
 from prlnumba.network.topology import MAX_HOMOTOPY_BUSES, MAX_PATHS, Topology, generic_root_count
 from prlnumba.roots.homotopy.routes import Route
 from prlnumba.roots.homotopy.starts import Start
@@ -24,6 +26,7 @@ from prlnumba.support.checks import MAX_N, Complexes, Floats, LimitError
 from prlnumba.systems.equations import Balls
 from prlnumba.systems.quadrics import TINIEST, QuadricSystem, as_balls, high_precision
 from prlnumba.systems.rationals import GaussianRational, Rationals, as_rationals
+from prlnumba.systems.terms import Terms
 
 MAX_SYSTEM_BUSES = MAX_N // 2
 
@@ -39,16 +42,35 @@ class NetworkSystem(QuadricSystem, Route):
                 f"{network.n_buses:,} buses are past the equations' limit of {MAX_SYSTEM_BUSES}"
             )
         self.network, self._set_points = network, np.nan_to_num(network.v_set)
-        Y, S, kinds = network.admittance(), network.injections(), network.kinds
-        super().__init__(
-            power_forms(kinds, Y.real, Y.imag), right_sides(kinds, S.real, S.imag, self._set_points)
-        )
+        self.n, self.factors, S = 2 * network.n_buses - 1, None, network.injections()
+        self.c = right_sides(network.kinds, S.real, S.imag, self._set_points)
+        self.c.flags.writeable, self._unrounded = False, {}
+        # Where the admittance may not be zero. Rounded, parallel lines could cancel.
+        linked = np.eye(network.n_buses, dtype=bool)
+        linked[network.from_bus, network.to_bus] = True
+        self._pairs = np.array(np.nonzero(linked | linked.T))
+        self._Y = network.admittance()[tuple(self._pairs)]
+        self._terms = power_terms(network.kinds, self._pairs, self._Y.real, self._Y.imag)
+
+    @cached_property
+    def Q(self) -> Floats:  # type: ignore[override]
+        """Made when first needed: at 200 buses it takes 500 MB, and tracing does without it."""
+        Q = self._terms.dense()
+        Q.flags.writeable = False
+        return Q
+
+    @property
+    def _given(self) -> Floats:  # type: ignore[override]
+        return self.Q
+
+    def terms(self) -> Terms:
+        return self._terms
 
     @cached_property
     def _data(self) -> tuple[Balls, Balls, Balls]:
         kinds = self.network.kinds
         with high_precision():
-            G, B = _parts(self.network.exact_admittance())
+            G, B = _parts(self.network.exact_admittance()[tuple(self._pairs)])
             c = right_sides(
                 kinds, *_parts(self.network.exact_injections()), as_balls(self._set_points)
             )
@@ -56,29 +78,29 @@ class NetworkSystem(QuadricSystem, Route):
 
     def balls(self) -> tuple[Balls, Balls]:
         G, B, c = self._data
-        return power_forms(self.network.kinds, G, B), c
+        return power_terms(self.network.kinds, self._pairs, G, B, arb(1)).dense(arb(0)), c
 
-    def rounding(self) -> tuple[Floats, Floats]:
+    def rounding_of_terms(self) -> tuple[Floats, Floats]:
         G, B, c = self._data
-        Y = self.network.admittance()
-        kinds = self.network.kinds
-        radii = power_forms(kinds, _distance(G, Y.real), _distance(B, Y.imag))
-        radii[positions(kinds)[kinds != PQ]] = 0
+        gaps = _distance(G, self._Y.real), _distance(B, self._Y.imag)
+        radii = power_terms(self.network.kinds, self._pairs, *gaps, one=0.0).values
         return np.abs(radii) + 2 * TINIEST, _distance(c, self.c)
 
+    def rounding(self) -> tuple[Floats, Floats]:
+        of_terms, of_c = self.rounding_of_terms()
+        return self._terms._replace(values=of_terms).dense(), of_c
+
     @cached_property
-    def normal_voltages(self) -> Complexes | None:
-        return normal_voltages(self.network)
+    def reached(self) -> Reached:
+        return reach_normal(self.network)
 
     def guesses(self) -> Floats:
-        """A flat start, the stored voltages, and the voltages with no current to any load."""
+        """A flat start, the stored voltages, those with no current to any load, and Newton's."""
         network, loads = self.network, self.network.kinds == PQ
         flat = np.where(loads, 1, self._set_points).astype(complex)
-        turns = np.exp(1j * np.radians(network.va - network.slack_angle))
-        stored = np.where(loads, network.vm, flat) * turns
-        Y, unloaded = network.admittance()[loads], flat.copy()
-        unloaded[loads] = np.linalg.lstsq(Y[:, loads], -Y[:, ~loads] @ flat[~loads])[0]
-        return unknowns_of(network.kinds, np.stack([flat, stored, unloaded]))
+        starts = [flat, stored_start(network), without_current(network.admittance(), loads, flat)]
+        solved = [V for V in (self.reached.normal, *self.reached.others) if V is not None]
+        return unknowns_of(network.kinds, np.stack(starts + solved))
 
     def rational(self) -> tuple[Rationals, Rationals] | None:
         network, lift = self.network, np.frompyfunc(GaussianRational, 1, 1)

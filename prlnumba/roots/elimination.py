@@ -7,15 +7,16 @@ from numpy.typing import NDArray
 
 from prlnumba.kernels.curves.blocks import INVERT, KEEP, NO_SOURCE, Plan
 from prlnumba.support.checks import Floats
+from prlnumba.systems.terms import Terms
 
 
-def elimination_plan(T: Floats) -> Plan:
+def elimination_plan(T: Terms) -> Plan:
     """For J_ij = Σ_k T_ijk x_k, with its diagonal 2 × 2 blocks as the pivots.
 
     An odd size is made even by one more unknown, which the kernel must set to 1.
     """
-    m = (len(T) + 1) // 2
-    blocks, coefficients = _block_terms(T)
+    m = (T.n + 1) // 2
+    blocks, coefficients = _block_terms(T.nonzero())
     terms = defaultdict(list)
     for term, (i, j, _) in enumerate(blocks.tolist()):
         terms[i, j].append(term)
@@ -35,10 +36,11 @@ def elimination_plan(T: Floats) -> Plan:
     # A row of L is needed only while its row of U is made, so all rows share their slots.
     inverse, free = 8 * m, 12 * m + 4
     upper: dict[int, dict[int, int]] = {}
+    ranked = np.array(order)
     for i in order:
         lower: dict[int, int] = {}
         upper[i] = {}
-        for j in (j for j in order if pattern[i, j]):
+        for j in ranked[pattern[i, ranked]].tolist():
             pairs = [(slot, upper[k][j]) for k, slot in lower.items() if j in upper[k]]
             if j == i:
                 add(inverse, NO_SOURCE, terms[i, j], pairs, INVERT)
@@ -61,13 +63,11 @@ def elimination_plan(T: Floats) -> Plan:
     )
 
 
-def _block_terms(T: Floats) -> tuple[NDArray, Floats]:
+def _block_terms(T: Terms) -> tuple[NDArray, Floats]:
     """Each 2 × 2 × 2 block that is not zero: where it is, and its entries."""
-    n, m = len(T), (len(T) + 1) // 2
-    places = np.nonzero(T)
-    values = T[places]
+    (n, places, values), m = T, (T.n + 1) // 2
     if n % 2:
-        places, values = tuple(np.append(each, n) for each in places), np.append(values, 1.0)
+        places, values = np.column_stack([places, [n, n, n]]), np.append(values, 1.0)
     (i, j, k), (a, b, c) = np.divmod(places, 2)
     keys, term = np.unique((i * m + j) * m + k, return_inverse=True)
     coefficients = np.zeros((len(keys), 8))
@@ -78,10 +78,17 @@ def _block_terms(T: Floats) -> tuple[NDArray, Floats]:
 def _fill_in_best_order(pattern: NDArray) -> list[int]:
     """Markowitz's rule on the diagonal. Adds to `pattern` the blocks that fill in."""
     left, order = np.ones(len(pattern), bool), []
+    # Of each row and column, the blocks that lie among those left.
+    in_rows, in_columns = pattern.sum(axis=1), pattern.sum(axis=0)
     for _ in pattern:
-        costs = (pattern[left].sum(axis=0) - 1) * (pattern[:, left].sum(axis=1) - 1)
-        pivot = int(np.flatnonzero(left)[costs[left].argmin()])
+        pivot = int(np.flatnonzero(left)[((in_rows - 1) * (in_columns - 1))[left].argmin()])
         left[pivot] = False
-        pattern |= np.outer(pattern[:, pivot] & left, pattern[pivot] & left)
+        rows, columns = (
+            np.flatnonzero(line & left) for line in (pattern[:, pivot], pattern[pivot])
+        )
+        fill = ~pattern[rows[:, None], columns]
+        pattern[rows[:, None], columns] = True
+        in_rows[rows] += fill.sum(axis=1) - 1
+        in_columns[columns] += fill.sum(axis=0) - 1
         order.append(pivot)
     return order

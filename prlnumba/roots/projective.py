@@ -13,11 +13,14 @@ from numpy.typing import DTypeLike, NDArray
 from prlnumba.kernels.paths.forms import Forms
 from prlnumba.kernels.scaling import balancing_exponents
 from prlnumba.kernels.simd.lanes import DOUBLE_DOUBLE
+from prlnumba.roots.sparse_scaling import sparse_balancing_exponents
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.systems.equations import Balls, Equations
 from prlnumba.systems.quadrics import high_precision
 
 _BALANCING_SWEEPS = 30
+# Past this, a pass over the n³ entries of a grid costs more than a short budget allows.
+_DENSE_N = 80
 
 
 def kernel_forms(matrices: Floats, dtype: DTypeLike, low: Floats | float = 0.0) -> Forms:
@@ -41,14 +44,24 @@ class Scaling:
     """Powers of two for a system's equations and unknowns, so that scaling is exact."""
 
     def __init__(self, rows: NDArray, columns: NDArray, constant: int = 0) -> None:
-        self.of_Q = rows[:, None, None] + columns[:, None] + columns
+        self._rows, self._columns = rows, columns
         self.of_c = rows + 2 * constant
         # A root of the scaled system, times 2 to this power, is a root of the original.
         self.of_roots = columns - constant
 
+    @cached_property
+    def of_Q(self) -> NDArray:
+        return self._rows[:, None, None] + self._columns[:, None] + self._columns
+
+    def of_terms(self, places: NDArray) -> NDArray:
+        return self._rows[places[0]] + self._columns[places[1:]].sum(axis=0)
+
     @classmethod
     def balancing(cls, system: Equations) -> "Scaling":
-        rows, columns = balancing_exponents(system.Q, system.c, _BALANCING_SWEEPS)
+        if system.is_paired and system.n > _DENSE_N:
+            rows, columns = sparse_balancing_exponents(system.terms(), system.c, _BALANCING_SWEEPS)
+        else:
+            rows, columns = balancing_exponents(system.Q, system.c, _BALANCING_SWEEPS)
         # Rounding about a common centre leaves an already even system as it is.
         centre = columns[:-1].mean()
         rows, columns = np.rint(rows + 2 * centre), np.rint(columns - centre)

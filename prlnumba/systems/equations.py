@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.systems.rationals import Rationals
+from prlnumba.systems.terms import Terms
 
 Balls = NDArray[np.object_]
 
@@ -40,6 +41,16 @@ class Equations(ABC):
     def rational(self) -> tuple[Rationals, Rationals] | None:
         """The true Q and c as python-flint's fractions, if they are fractions."""
         return None
+
+    def terms(self) -> Terms:
+        """`Q` by its entries. Those left out are zero, and so are their true values."""
+        places = np.nonzero((self.Q != 0) | (self.rounding()[0] != 0))
+        return Terms(self.n, np.array(places), self.Q[places])
+
+    def rounding_of_terms(self) -> tuple[Floats, Floats]:
+        """As `rounding`, with one bound for each of `terms`."""
+        of_Q, of_c = self.rounding()
+        return of_Q[tuple(self.terms().places)], of_c
 
     def guesses(self) -> Floats:
         """Rows that may be near a root."""

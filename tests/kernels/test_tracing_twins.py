@@ -14,6 +14,7 @@ from prlnumba.roots.elimination import elimination_plan
 from prlnumba.roots.proof.boxes import Prover, decide
 from prlnumba.roots.tracing.frames import unit_rows
 from prlnumba.roots.tracing.loops import _BRISK, _CAREFUL
+from prlnumba.systems.terms import Terms
 from tests.naive_tracing import Jacobian, trace_arc
 
 
@@ -46,7 +47,7 @@ def test_a_plan_solves_as_lapack_does_whatever_the_sparsity(n, density, seed):
         rng.random((n, 2)),
     )
     solved = sides.copy()
-    sign = solve_by_plan(elimination_plan(T), x, solved)
+    sign = solve_by_plan(elimination_plan(Terms.of(T)), x, solved)
     assert solved == pytest.approx(np.linalg.solve(T @ x, sides), rel=1e-6, abs=1e-8)
     assert sign == np.linalg.slogdet(T @ x)[0]
 
@@ -54,14 +55,14 @@ def test_a_plan_solves_as_lapack_does_whatever_the_sparsity(n, density, seed):
 def test_a_radial_grid_is_eliminated_with_no_fill():
     system = NetworkSystem(prlnumba.load_network("path30"))
     # For each of 29 free buses: a pivot, at most two neighbours, and two passes of the solve.
-    assert len(elimination_plan(system.Q).steps) <= 5 * 29 + 2
+    assert len(elimination_plan(system.terms()).steps) <= 5 * 29 + 2
 
 
 def traced(system, roots, directions, senses, pace):
     rows = np.stack([roots, directions, 0 * roots], axis=1)
     states = np.zeros((len(rows), arcs.STATE_SIZE))
     states[:, arcs.SENSE], states[:, arcs.WANTED] = senses, 0.01
-    arcs.trace_arcs(2, elimination_plan(system.Q), system.c.copy(), pace, rows, states)
+    arcs.trace_arcs(2, elimination_plan(system.terms()), system.c.copy(), pace, rows, states)
     return states[:, arcs.STOP], rows[:, 0], states[:, arcs.SENSE]
 
 

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -15,6 +16,8 @@ from prlnumba.network.stability.indices import (
     power_injections,
     voltage_instability_index,
 )
+from prlnumba.network.stability.normal import _PowerFlow
+from prlnumba.roots.evidence import Evidence
 from tests.network.grids import chain, pypower_solution, random_grid
 from tests.network.samples import tiny_case
 
@@ -162,6 +165,69 @@ def test_the_voltage_index_counts_the_growing_modes_of_adapting_loads():
     assert points.voltage_instability_index.tolist() == counts
     assert {0, 1} <= set(counts)
     assert points.normal is not None
+
+
+def test_the_normal_point_is_found_behind_many_of_higher_voltage():
+    case = chain([0.004 + 0.06j] * 2 + [0.004 + 0.2j] * 7, [20 + 10j, *[0] * 8], range(2, 10))
+    case["branch"][2:, 0], case["branch"][3:, 3] = 3, 0.21 + 0.01 * np.arange(6)
+    case["gen"][1:, 1] = 30, 30, 32, 34, 36, 38, 40, 42
+    points = operating_points(case)
+    assert [points.normal] == np.flatnonzero(points.stable).tolist() and points.normal > 64
+    normal = points.voltages[points.normal]
+    assert normal == pytest.approx(pypower_solution(case))
+    nearest = points.voltages[points.index_one("swing")[0]]
+    assert np.linalg.norm(nearest - normal) == pytest.approx(1.98978, abs=1e-5)
+
+
+@pytest.mark.parametrize("shift", [0, 30, 150, 180, -120])
+def test_neither_a_phase_shift_nor_stored_voltages_hide_the_normal_point(shift):
+    case = chain([0.01 + 0.1j] * 3, [30 + 10j, 0, 20 + 5j], [2])
+    expected = pypower_solution(case) * np.exp(-1j * np.radians([0, 0, shift, shift]))
+    case["branch"][1, 9] = shift
+    for stored in operating_points(case).voltages:
+        case["bus"][:, 7], case["bus"][:, 8] = np.abs(stored), np.degrees(np.angle(stored))
+        points = operating_points(case)
+        assert points.voltages[points.normal] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("megawatts", "normal"), [(49.9999, 0), (50, None), (51, None)])
+def test_there_is_a_normal_point_up_to_the_nose(megawatts, normal):
+    assert operating_points(feeder(megawatts)).normal == normal
+
+
+def test_a_load_ramp_follows_the_upper_branch_to_the_nose():
+    flow, S = _PowerFlow(feeder(0)), feeder(50 * np.sin(1.56)).injections()
+    assert flow.ramp(np.ones(2, complex), S)[1] == pytest.approx(np.cos(0.78) * np.exp(-0.78j))
+    assert flow.ramp(np.ones(2, complex), 1.1 * S) is None
+
+
+def test_of_several_stable_points_the_untwisted_one_is_normal():
+    twisted = replace(load_network("cycle7"), b=1 + np.arange(7) / 50, va=360 * np.arange(7) / 7)
+    points = operating_points(twisted)
+    assert points.stable.sum() > 1 and points.voltages[points.normal] == pytest.approx(np.ones(7))
+
+
+def test_a_stable_point_that_nothing_leads_to_is_not_normal():
+    points = operating_points(load_network("path3").with_parameters(susceptances=[1, -1]))
+    assert points.stable.any() and points.normal is None
+    assert points.index_one().tolist() == np.flatnonzero(points.instability_index == 1).tolist()
+
+
+def test_a_normal_point_that_homotopy_lost_is_put_back(monkeypatch):
+    whole = operating_points("case4gs")
+    roots, x = whole.roots, whole.roots.real[whole._order[whole.normal]]
+    kept = [np.abs(np.abs(z) - np.abs(x)).max(axis=1) > 1e-6 for z in (roots.real, roots.complex)]
+    lost = replace(
+        roots,
+        real=roots.real[kept[0]],
+        multiplicity=roots.multiplicity[kept[0]],
+        complex=roots.complex[kept[1]],
+        evidence=Evidence.lower_bound("a path was lost"),
+    )
+    monkeypatch.setattr("prlnumba.network.operating.solve_with", lambda *_: lost)
+    points = operating_points("case4gs")
+    assert lost.n_solutions + 1 == points.n_proved == whole.n_real and not points.complete
+    assert points.voltages == pytest.approx(whole.voltages) and points.normal == whole.normal
 
 
 def test_reactive_limits_allow_for_the_demand_at_the_bus():

@@ -11,7 +11,7 @@ import pytest
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.io.named import PYPOWER_CASES
 from prlnumba.network.stability.indices import power_injections
-from prlnumba.network.stability.normal import normal_voltages
+from prlnumba.network.stability.normal import reach_normal
 from tests.network.grids import pypower_model, pypower_solution
 from tests.network.samples import mismatch
 
@@ -75,7 +75,7 @@ def test_matpower_case(name):
         network = load_network(DATA / f"{name}.m")
         base_point = assert_agrees_with_pypower(network, read_naively(name))
         turn = np.exp(1j * np.radians(network.slack_angle))
-        assert normal_voltages(network) * turn == pytest.approx(base_point, abs=1e-5)
+        assert reach_normal(network).normal * turn == pytest.approx(base_point, abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pypower.api import case14, case39
+from pypower.api import case14, case39, case118
 
 from prlnumba import certify, load_network, maximize, operating_points
 from prlnumba.cli import main
+from prlnumba.kernels.scaling import balancing_exponents
+from prlnumba.network.system import NetworkSystem
 from prlnumba.rl.envs.network import NetworkEnv
-from tests.network.grids import pypower_mismatch, pypower_solution, random_grid, shuffled
+from prlnumba.roots.proof.boxes import Prover
+from prlnumba.roots.sparse_scaling import sparse_balancing_exponents
+from tests.network.grids import chain, pypower_mismatch, pypower_solution, random_grid, shuffled
 
 
 @pytest.mark.parametrize(
@@ -95,6 +99,31 @@ def test_a_listing_of_some_points_claims_only_those(tmp_path, capsys):
     assert indices == [0] + [1] * (operating_points("case9").instability_index == 1).sum()
     assert result["n_real"] == len(indices) and not result["complete"]
     assert result["search"]["n_real"] == 8 and main(["verify", str(path)]) == 0
+
+
+@pytest.mark.parametrize("name", ["ring", "case118", "case39"])
+def test_the_shortest_budget_gives_the_normal_point_without_a_dense_array(name):
+    ring = chain([0.001 + 0.01j] * 149, [5 + 1j] * 149, range(5, 150, 5))
+    ring["branch"] = np.vstack([ring["branch"], [150, 1, *ring["branch"][0, 2:]]])
+    case = {"ring": ring, "case118": case118(), "case39": case39()}[name]
+    points = operating_points(case, budget=1e-9)
+    assert points.n_real == points.n_proved == 1 and "--budget" in points.reason
+    assert points.voltages[points.normal] == pytest.approx(pypower_solution(case), abs=1e-8)
+    assert name == "case39" or "Q" not in vars(points.system)
+
+
+@pytest.mark.parametrize("name", ["case9", "case57", "star50"])
+def test_a_grids_terms_give_the_scales_and_bounds_of_its_dense_form(name):
+    system = NetworkSystem(load_network(name))
+    sparse = sparse_balancing_exponents(system.terms(), system.c, 30)
+    dense = balancing_exponents(system.Q, system.c, 30)
+    # Adding 2t to the rows and taking t from the columns changes nothing.
+    t = (sparse[1] - dense[1]).mean()
+    assert np.append(sparse[0] + 2 * t, sparse[1] - t) == pytest.approx(np.hstack(dense), abs=1e-6)
+    prover = Prover(system)
+    x = np.ldexp(system.guesses()[-1:] * (1 + 1e-7), -prover.scaling.of_roots).astype(complex)
+    (a, _, L), expected = prover._sparse_bounds(x)[1], prover._dense_bounds(x)[1]
+    assert np.stack([a, L]) == pytest.approx(expected[::2], rel=1e-2)
 
 
 def test_a_grid_too_large_for_homotopy_is_climbed_by_lower_bounds():

@@ -1,3 +1,4 @@
+import itertools
 import json
 import signal
 
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 import prlnumba
 from prlnumba import QuadricSystem, certify, sample_factors, solve
-from prlnumba.roots.tracing import loops
+from prlnumba.roots.tracing import clock, loops, proved
 from prlnumba.roots.tracing import tracer as tracing
 from prlnumba.roots.tracing.near_real import trace_with_near_real
 
@@ -130,6 +131,31 @@ def test_a_search_cut_at_every_round_resumes_to_the_same_result(tmp_path):
     assert np.array_equal(found.real, unbroken.real)
     assert np.array_equal(found.growth, unbroken.growth)
     assert np.array_equal(traced(system, checkpoint=path).real, unbroken.real)
+
+
+def test_a_round_that_is_given_up_changes_nothing(monkeypatch):
+    system, checks = ellipsoids(9), itertools.count()
+    unbroken = traced(system)
+
+    def sometimes(self):
+        if next(checks) in (3, 6, 10, 15, 21, 28):
+            raise clock.OutOfTime
+
+    monkeypatch.setattr(clock.Clock, "check", sometimes)
+    monkeypatch.setattr(clock, "_AMPLE_SECONDS", np.inf)
+    monkeypatch.setattr(loops, "_PARTS_OF_A_ROUND", 2**15)
+    found = traced(system)
+    assert next(checks) > 28 and np.array_equal(found.real, unbroken.real)
+    assert np.array_equal(found.growth, unbroken.growth)
+
+
+def test_a_budget_too_short_to_prove_a_checkpoint_again_leaves_it_whole(tmp_path, monkeypatch):
+    system, path = ellipsoids(9), tmp_path / "work.npz"
+    count, stored = traced(system, checkpoint=path).n_real, path.read_bytes()
+    monkeypatch.setattr(proved, "_PROOF_WORK", 9**2)
+    found = traced(system, budget=1e-9, checkpoint=path)
+    assert 0 < found.n_real == certify(system, found).n_real < count
+    assert "proved again" in found.reason and not found.settled and path.read_bytes() == stored
 
 
 def test_ctrl_c_keeps_the_roots_so_far_and_the_checkpoint(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """The normal operating point: the stable one that Newton's method or a load ramp reaches."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,11 +22,29 @@ _SHORTEST_RAMP, _MOST_RAMP_STEPS = 2.0**-8, 60
 _SAME_POINT = 1e-6
 
 
-def normal_voltages(network: Network) -> Complexes | None:
-    """With the slack at angle zero, or None if no start leads to a stable point."""
+class Reached(NamedTuple):
+    """Voltages with the slack at angle zero."""
+
+    normal: Complexes | None  # None if no start leads to a stable point
+    others: list[Complexes]  # the solutions that were met first, and are not stable
+
+
+def reach_normal(network: Network) -> Reached:
+    others: list[Complexes] = []
     with serial_blas(), np.errstate(all="ignore"):
-        reached = (V for V in _reached(network) if V is not None)
-        return next((V for V in reached if is_stable(network, V)), None)
+        for V in _solutions(network):
+            if V is None or row_of(np.array(others), V) is not None:
+                continue
+            if is_stable(network, V):
+                return Reached(V, others)
+            others.append(V)
+    return Reached(None, others)
+
+
+def normal_row(network: Network, voltages: Complexes, reached: Reached) -> int | None:
+    """At the nose, Newton's method stops just short of a repeated root, which is not stable."""
+    row = row_of(voltages * np.exp(-1j * np.radians(network.slack_angle)), reached.normal)
+    return row if row is not None and is_stable(network, voltages[row]) else None
 
 
 def row_of(voltages: Complexes, point: Complexes | None) -> int | None:
@@ -50,7 +69,7 @@ def without_current(Y: Complexes, free: NDArray, V: Complexes) -> Complexes:
     return V
 
 
-def _reached(network: Network) -> Iterator[Complexes | None]:
+def _solutions(network: Network) -> Iterator[Complexes | None]:
     """The stored voltages come last: a file may hold any point, or none."""
     flow, S = _PowerFlow(network), network.injections()
     flat = np.where(network.kinds == PQ, 1, network.v_set) * _shifts(network)

@@ -53,14 +53,28 @@ class Prover:
     def __init__(self, system: Equations) -> None:
         self.system, self.scaling = system, Scaling.balancing(system)
         # Scaling by powers of two is exact, but for an underflow, which DUST covers.
-        Q_radius, c_radius = system.rounding()
-        self.Q, Q_radius = (np.ldexp(each, self.scaling.of_Q) for each in (system.Q, Q_radius))
-        self.c, c_radius = (np.ldexp(each, self.scaling.of_c) for each in (system.c, c_radius))
-        factor = rounding_factor.py_func(system.n)
-        slack = factor * np.abs(self.Q) + Q_radius + DUST
-        c_slack = factor * np.abs(self.c) + c_radius + DUST
-        self.sizes = (np.abs(self.Q) + slack).sum(axis=(1, 2))
-        self._arguments = self.c, slack, c_slack, self.sizes
+        self.c = np.ldexp(system.c, self.scaling.of_c)
+
+    # The dense arrays are made when first needed, which for a large grid is seldom.
+
+    @cached_property
+    def Q(self) -> Floats:
+        return np.ldexp(self.system.Q, self.scaling.of_Q)
+
+    @property
+    def sizes(self) -> Floats:
+        return self._arguments[-1]
+
+    @cached_property
+    def _arguments(self) -> tuple[Floats, Floats, Floats, Floats]:
+        Q_radius, c_radius = self.system.rounding()
+        slack = self._slack(self.Q, Q_radius, self.scaling.of_Q)
+        sizes = (np.abs(self.Q) + slack).sum(axis=(1, 2))
+        return self.c, slack, self._slack(self.c, c_radius, self.scaling.of_c), sizes
+
+    def _slack(self, scaled: Floats, radius: Floats, exponents: NDArray) -> Floats:
+        factor = rounding_factor.py_func(self.system.n)
+        return factor * np.abs(scaled) + np.ldexp(radius, exponents) + DUST
 
     def boxes(
         self, points: NDArray, tolerance: float, *, thorough: bool = True, as_given: bool = False
@@ -110,7 +124,11 @@ class Prover:
     def _sparse_bounds(self) -> Bounder:
         from prlnumba.roots.proof.sparse_bounds import SparseBounds
 
-        return SparseBounds(self.Q, *self._arguments)
+        terms, (Q_radius, c_radius) = self.system.terms(), self.system.rounding_of_terms()
+        exponents = self.scaling.of_terms(terms.places)
+        Q = terms._replace(values=np.ldexp(terms.values, exponents))
+        slack = self._slack(Q.values, Q_radius, exponents)
+        return SparseBounds(Q, self.c, slack, self._slack(self.c, c_radius, self.scaling.of_c))
 
     def _prove_in_doubles(
         self, bounder: Bounder, boxes: Boxes, pending: NDArray, reach: Floats

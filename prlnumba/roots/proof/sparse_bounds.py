@@ -7,22 +7,23 @@ from prlnumba.kernels.proof.sparse_krawczyk import SparseSystem, sparse_krawczyk
 from prlnumba.kernels.simd.arithmetic import WIDTH
 from prlnumba.roots.elimination import elimination_plan
 from prlnumba.support.checks import Complexes, Floats
+from prlnumba.systems.terms import Terms
 
 
 class SparseBounds:
-    """Takes the arguments of `krawczyk_bounds`, and gives its results for real points."""
+    """Gives the results of `krawczyk_bounds` for real points. `slack` is that of each term."""
 
-    def __init__(self, Q: Floats, c: Floats, slack: Floats, c_slack: Floats, sizes: Floats) -> None:
-        n = len(c)
+    def __init__(self, Q: Terms, c: Floats, slack: Floats, c_slack: Floats) -> None:
+        n, (i, j, k) = Q.n, Q.places
         # The slack of an entry that is exactly zero is DUST.
-        i, j, k = np.nonzero((Q != 0) | (slack > DUST))
+        sizes = Q.sums(np.abs(Q.values) + slack) + n * n * DUST
         entries, term_entries = np.unique(j * n + i, return_inverse=True)
-        self._plan = elimination_plan(Q.transpose(1, 0, 2))
+        self._plan = elimination_plan(Q._replace(places=Q.places[[1, 0, 2]]))
         self._system = SparseSystem(
             np.searchsorted(entries, n * np.arange(n + 1)),
             entries % n,
             np.column_stack([term_entries, k]),
-            np.column_stack([Q[i, j, k], slack[i, j, k]]),
+            np.column_stack([Q.values, slack]),
             np.column_stack([c, c_slack, sizes]),
         )
 

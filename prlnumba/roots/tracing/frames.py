@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from prlnumba.kernels.curves.blocks import Plan
 from prlnumba.roots.elimination import elimination_plan
 from prlnumba.roots.projective import Scaling
 from prlnumba.support.checks import Floats
 from prlnumba.systems.equations import Equations
+from prlnumba.systems.terms import Terms
 
 MAX_DENSE_N = 100
 # An axis shorter than this is one that the forms do not depend on.
@@ -32,18 +34,24 @@ class Frame:
 
     def __init__(self, system: Equations, scaling: Scaling) -> None:
         self.n, self.is_sparse = system.n, system.is_paired
+        n = self.n
         if self.is_sparse:
             # Voltages in per unit are already alike, and any other axes would fill the matrices.
-            self.axes, Q, c = np.diag(np.ldexp(1.0, -scaling.of_roots)), system.Q, system.c
+            self.axes = np.diag(np.ldexp(1.0, -scaling.of_roots))
+            terms = system.terms().nonzero()
+            (i, j, k), sizes = terms.places, _norms(terms.sums(np.square(terms.values)))
+            self._terms = terms._replace(values=terms.values / sizes[i])
+            self._stacked = csr_array((self._terms.values, (i * n + j, k)), (n * n, n))
+            self.c = system.c / sizes
         else:
-            Q, c = np.ldexp(system.Q, scaling.of_Q), np.ldexp(system.c, scaling.of_c)
+            Q = np.ldexp(system.Q, scaling.of_Q)
             self.axes = _round_axes(Q)
             Q = self.axes.T @ Q @ self.axes
-        sizes = np.sqrt(np.einsum("ijk,ijk->i", Q, Q))
-        sizes[sizes == 0] = 1
-        self.Q, self.c = Q / sizes[:, None, None], c / sizes
+            sizes = _norms(np.einsum("ijk,ijk->i", Q, Q))
+            self._stacked = (Q / sizes[:, None, None]).reshape(-1, n)
+            self.c = np.ldexp(system.c, scaling.of_c) / sizes
         self._inverse_axes = np.linalg.inv(self.axes)
-        self._along_c = np.tensordot(self.c / (self.c @ self.c), self.Q, 1)
+        self._along_c = (self.c / (self.c @ self.c) @ self._stacked.reshape(n, -1)).reshape(n, n)
         # A grid's last unknown is its slack's voltage, which no curve takes through zero.
         self._positive = 1e-3 * np.random.default_rng(0).standard_normal(self.n)
         self._positive[-1] = 1
@@ -51,9 +59,15 @@ class Frame:
             np.ldexp(system.guesses(), -scaling.of_roots) @ self._inverse_axes.T
         )
 
+    @property
+    def Q(self) -> Floats:
+        return self._terms.dense() if self.is_sparse else self._stacked.reshape(-1, self.n, self.n)
+
     @cached_property
     def fast(self) -> Solver:
-        return Solver(elimination_plan(self.Q), None) if self.is_sparse else self._rotated(self.n)
+        if self.is_sparse:
+            return Solver(elimination_plan(self._terms), None)
+        return self._rotated(self.n)
 
     @cached_property
     def steady(self) -> Solver:
@@ -64,12 +78,16 @@ class Frame:
         """After a random rotation, no symmetry of the system can make a pivot vanish."""
         mix = np.linalg.qr(np.random.default_rng(seed).standard_normal((self.n, self.n)))[0]
         mix[0] *= np.sign(np.linalg.det(mix))
-        return Solver(elimination_plan(np.tensordot(mix, self.Q, 1)), mix)
+        return Solver(elimination_plan(Terms.of(np.tensordot(mix, self.Q, 1))), mix)
 
     def halved_jacobians(self, points: Floats) -> Floats:
-        return (points @ self.Q.reshape(-1, self.n).T).reshape(-1, self.n, self.n)
+        return (points @ self._stacked.T).reshape(-1, self.n, self.n)
 
     def values(self, points: Floats) -> Floats:
+        if self.is_sparse:
+            (_, j, k), values = self._terms.places, self._terms.values
+            sums = [self._terms.sums(values * x[j] * x[k]) for x in points]
+            return np.reshape(sums, points.shape)
         parts = np.array_split(points, 1 + points.size * self.n // 2**22)
         return np.concatenate([np.einsum("pij,pj->pi", self.halved_jacobians(x), x) for x in parts])
 
@@ -118,8 +136,10 @@ class Frame:
 
     @cached_property
     def _neighbours(self) -> NDArray:
-        pairs = self.n // 2
-        return self.Q.any(axis=2)[: 2 * pairs, : 2 * pairs].reshape(pairs, 2, pairs, 2).any((1, 3))
+        joined = np.zeros((self.n // 2 + 1,) * 2, bool)
+        terms = self._terms if self.is_sparse else Terms.of(self.Q)
+        joined[tuple(terms.places[:2] // 2)] = True
+        return joined[:-1, :-1]
 
     def _patch(self, rng: np.random.Generator, size: int) -> NDArray:
         """A mask of the unknowns of up to `size` connected pairs."""
@@ -133,6 +153,10 @@ class Frame:
 
 def unit_rows(points: Floats) -> Floats:
     return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def _norms(squares: Floats) -> Floats:
+    return np.where(squares > 0, np.sqrt(squares), 1)
 
 
 def _round_axes(Q: Floats) -> Floats:

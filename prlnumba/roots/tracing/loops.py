@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from prlnumba.kernels.curves import arcs as kernel
 from prlnumba.kernels.curves.arcs import DEPTH, SENSE, SIDE, STOP, WANTED, WORK, Pace, trace_arcs
 from prlnumba.kernels.simd.arithmetic import WIDTH
+from prlnumba.roots.tracing.clock import NO_DEADLINE, Clock
 from prlnumba.roots.tracing.frames import MAX_DENSE_N, Frame
 from prlnumba.roots.tracing.proved import UNPROVED, ProvedRoots, with_room
 from prlnumba.support.checkpoints import State
@@ -32,6 +33,7 @@ _SINGULAR_WORK = 1000
 _ROUND_WORK = 2**27
 _MOST_ARCS = 2**15
 _DEEPEST_MISS = 0.5
+_PARTS_OF_A_ROUND = 32
 
 
 @dataclass
@@ -52,9 +54,12 @@ class Arcs:
         return Arcs(*(column[chosen] for column in vars(self).values()))
 
     def __add__(self, other: "Arcs") -> "Arcs":
-        return Arcs(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Arcs.chained(self, other)
+
+    @staticmethod
+    def chained(*pieces: "Arcs") -> "Arcs":
+        columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
+        return Arcs(*map(np.concatenate, columns))
 
 
 class Loops:
@@ -64,7 +69,7 @@ class Loops:
         self._links = np.empty((0, len(self.directions)), np.int32)
         self._cursor = 0  # earlier roots have no forward end open
         self._arcs = self._from_starts(np.empty((0, frame.n)), _STARTS[:0], 0)
-        self.followed = 0
+        self.followed, self.clock = 0, NO_DEADLINE
         self.misses: list[tuple[Floats, Complexes]] = []
         plan = frame.fast.plan
         cost = 8 * (len(plan.unknowns) + len(plan.products)) + 32 * frame.n
@@ -82,15 +87,15 @@ class Loops:
     def advance(self) -> Floats | None:
         """One round of work. Returns points that may be singular roots, or None if all is done."""
         self._launch()
-        if not len(arcs := self._arcs):
+        if not len(self._arcs):
             return None
-        self._follow(arcs)
+        arcs = self._followed(self._arcs)
         stops, points = arcs.states[:, STOP], arcs.rows[:, 0]
+        arrived = np.flatnonzero(stops == kernel.ROOT)
+        roots = self._roots.indices(points[arrived], self.clock)
         arcs.work += arcs.states[:, WORK] + _SINGULAR_WORK * (stops == kernel.SINGULAR)
         goes_on = np.isin(stops, (kernel.PAUSED, kernel.SINGULAR))
         goes_on &= arcs.work < np.where(arcs.origins < 0, _MOST_START_WORK, _MOST_WORK)
-        arrived = np.flatnonzero(stops == kernel.ROOT)
-        roots = self._roots.indices(points[arrived])
         self._links = with_room(self._links, 2 * len(self._roots), OPEN)
         self.followed += int((~goes_on).sum())
         self._arcs = arcs[goes_on] + self._joined(arcs[arrived], roots)
@@ -135,6 +140,14 @@ class Loops:
     def _from_starts(self, points: Floats, origins: NDArray, levels: NDArray | int) -> Arcs:
         rows = np.stack([points, self._frame.values(points), points], axis=1)
         return _fresh(rows, origins, np.zeros_like(origins), levels)
+
+    def _followed(self, arcs: Arcs) -> Arcs:
+        """A copy that has moved on, as the round may yet be given up."""
+        size, pieces = max(self._batch // _PARTS_OF_A_ROUND, 2 * WIDTH), []
+        for part in self.clock.parts(len(arcs), size):
+            pieces.append(arcs[np.arange(len(arcs))[part]])
+            self._follow(pieces[-1])
+        return Arcs.chained(*pieces)
 
     def _follow(self, arcs: Arcs) -> None:
         frame = self._frame

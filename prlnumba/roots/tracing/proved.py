@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from prlnumba.roots.proof.boxes import TOLERANCE, Boxes, Prover, disjoint
 from prlnumba.roots.proof.sharpening import sharpen
+from prlnumba.roots.tracing.clock import NO_DEADLINE, Clock
 from prlnumba.roots.tracing.frames import Frame
 from prlnumba.support.checks import Floats
 
@@ -13,6 +14,8 @@ UNPROVED = -1
 # Points of the unit sphere this near are taken for one root.
 SAME = 1e-7
 _SHADOW_SIZE = 4
+# Points times n², which take some tens of milliseconds to prove.
+_PROOF_WORK = 2**22
 
 
 class ProvedRoots:
@@ -21,6 +24,7 @@ class ProvedRoots:
         self._centres, self._radii = np.empty((0, frame.n)), np.empty(0)
         self._shadows = np.empty((0, _SHADOW_SIZE))
         self._tree: KDTree | None = None
+        self.proved_at_once = _PROOF_WORK // frame.n**2
 
     def __len__(self) -> int:
         return self._count
@@ -33,7 +37,9 @@ class ProvedRoots:
     def points(self, indices: NDArray) -> Floats:
         return self._frame.points_at(self._centres[indices])
 
-    def indices(self, points: Floats, *, thorough: bool = False) -> NDArray:
+    def indices(
+        self, points: Floats, clock: Clock = NO_DEADLINE, *, thorough: bool = False
+    ) -> NDArray:
         """The root at each unit row, or UNPROVED. New roots are proved and added."""
         points = points * self._frame.signs(points)[:, None]
         found = self._known(points)
@@ -41,7 +47,11 @@ class ProvedRoots:
         if len(unknown):
             firsts, copies = np.unique(twins(points[unknown], SAME), return_inverse=True)
             guesses = self._frame.balanced(self._frame.sized(points[unknown[firsts]]))
-            boxes = self._prover.boxes(guesses, TOLERANCE, thorough=thorough)
+            parts = [
+                self._prover.boxes(guesses[part], TOLERANCE, thorough=thorough)
+                for part in clock.parts(len(guesses), self.proved_at_once)
+            ]
+            boxes = Boxes(*map(np.concatenate, zip(*parts, strict=True)))
             added = np.full(len(firsts), UNPROVED)
             proved = boxes.is_real
             added[proved] = self._add_new(boxes.centres[proved].real, boxes.radii[proved])

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from prlnumba.roots.tracing.clock import Clock
 from prlnumba.roots.tracing.frames import Frame, unit_rows
 from prlnumba.support.checks import Floats
 
@@ -21,7 +22,12 @@ def nearly_roots(frame: Frame, points: Floats) -> Floats:
     return unit_rows(sized[_errors(frame, sized) < _NEAR])
 
 
-def roots_near(frame: Frame, points: Floats) -> tuple[Floats, Floats, Floats]:
+def already_roots(frame: Frame, points: Floats) -> Floats:
+    """Those unit rows that solve the equations to within rounding."""
+    return points[_errors(frame, frame.sized(points)) < _SOLVED]
+
+
+def roots_near(frame: Frame, points: Floats, clock: Clock) -> tuple[Floats, Floats, Floats]:
     """The roots that these unit rows lead to: regular, singular but isolated, and on curves.
 
     A root is on a curve of real roots if the Jacobian is singular and there is another root a
@@ -29,7 +35,7 @@ def roots_near(frame: Frame, points: Floats) -> tuple[Floats, Floats, Floats]:
     """
     starts = frame.sized(points)
     starts = starts[_are_bounded(frame, starts)]
-    roots = _gauss_newton(frame, starts, np.zeros_like(starts))
+    roots = _gauss_newton(frame, starts, np.zeros_like(starts), clock)
     roots = roots[_are_bounded(frame, roots) & (_errors(frame, roots) < _SOLVED)]
     _, spectra, axes = np.linalg.svd(frame.halved_jacobians(roots))
     on_curve = np.zeros(len(roots), bool)
@@ -37,7 +43,7 @@ def roots_near(frame: Frame, points: Floats) -> tuple[Floats, Floats, Floats]:
     null, lengths = axes[singular, -1], np.linalg.norm(roots[singular], axis=1, keepdims=True)
     # The unit sphere has less room along any one axis as n grows.
     strides = null * lengths * _STRIDE * min(1, 3 / np.sqrt(frame.n))
-    others = _gauss_newton(frame, roots[singular] + strides, null)
+    others = _gauss_newton(frame, roots[singular] + strides, null, clock)
     is_near = np.linalg.norm(others - roots[singular], axis=1) < 10 * _STRIDE * lengths[:, 0]
     on_curve[singular] = is_near & (_errors(frame, others) < _SOLVED)
     units = unit_rows(roots)
@@ -54,10 +60,11 @@ def _errors(frame: Frame, points: Floats) -> Floats:
     return np.abs(frame.values(points) - frame.c).max(axis=1) / np.square(points).sum(axis=1)
 
 
-def _gauss_newton(frame: Frame, points: Floats, held: Floats) -> Floats:
+def _gauss_newton(frame: Frame, points: Floats, held: Floats, clock: Clock) -> Floats:
     """Least-squares steps, each at right angles to the point's row of `held`."""
     points, active = points.copy(), np.arange(len(points))
     for _ in range(_STEPS):
+        clock.check()
         x, normal = points[active], held[active]
         J = frame.halved_jacobians(x)
         residuals = np.einsum("pij,pj->pi", J, x) - frame.c
