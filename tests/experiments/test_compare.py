@@ -116,6 +116,15 @@ def test_restarts_give_the_best_record_with_its_file(command, tmp_path):
     assert short["n_proved"] < long["n_proved"]
     assert cli.main(["verify", str(tmp_path / "out" / row["file"])]) == 0
 
+    # Points that are listed but not proved neither help a record nor count against it.
+    for job in "01":
+        stored = json.loads(original := (path := sweep / job / "results.json").read_text())
+        stored["data"]["records"][0] |= {"n_real": 100, "complete": False, "exact": False}
+        path.write_text(json.dumps(stored))
+        _, results = command("experiment=compare", f"experiment.folders=['{sweep}']")
+        assert results["data"]["records"][0]["n_proved"] == long["n_proved"]
+        path.write_text(original)
+
 
 def test_runs_of_any_kind_share_a_report(sweep, command, tmp_path):
     study = ["experiment=gaussian_mean", "experiment.sizes=[2]", "experiment.systems=5"]

@@ -1,11 +1,13 @@
 import json
 import sys
+from dataclasses import replace
 
 import gymnasium
 import numpy as np
 import pytest
 
-from prlnumba import cli, count_real, maximize, operating_points
+from prlnumba import cli, count_real, maximize, operating_points, solve
+from prlnumba.roots.evidence import Evidence
 from prlnumba.run import main
 from prlnumba.search.walls.steering import Steering
 
@@ -72,6 +74,23 @@ def test_records_are_stored_and_verify(run, tmp_path):
     for row in rows.values():
         assert cli.main(["verify", str(tmp_path / row["file"])]) == 0
         assert row["gains"]["n_real"][-1] == row["n_proved"]
+
+
+def test_a_record_keeps_the_solutions_that_a_fresh_solve_loses(run, tmp_path, monkeypatch):
+    def lossy(system, *, method, **settings):
+        found = solve(system, method=method, **settings)
+        if method == "tracing":
+            return found
+        kept = {"real": found.real[[0, -1]], "complex": found.real[[0, -1]] + 0j}
+        return replace(found, **kept, evidence=Evidence.lower_bound("paths were lost"))
+
+    monkeypatch.setattr("prlnumba.experiments.studies.records.solve", lossy)
+    sizes = ["experiment.cases=[]", "experiment.sizes=[4]", "experiment.steps=60"]
+    _, results = run("experiment=records", *sizes)
+    (row,) = results["data"]["records"]
+    assert (row["n_proved"], row["gains"]["n_real"][-1]) == (16, 16)
+    assert results["report"][0]["lead"] == "The count of records/dense4.json is a lower bound."
+    assert cli.main(["verify", str(tmp_path / row["file"])]) == 0
 
 
 def test_ctrl_c_stores_the_best_record_so_far(run, tmp_path, monkeypatch):
