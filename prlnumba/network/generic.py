@@ -22,26 +22,26 @@ from prlnumba.support.threads import serial_blas
 from prlnumba.systems.quadrics import QuadricSystem
 
 _ROUNDS, _IDLE_ROUNDS = 12, 2
-_KEPT_GRAPHS = 8
+_KEPT_STARTS = 12
 _PATHS_AT_ONCE = 2**12
 # A term is negligible at the start once its logarithm has fallen by this much.
 _FADED = 20.0
 _CONTROL = Control(0.02, 0.03, 0.01, 5e-5, 1e-5, 1e-7, 1500.0)
 
-_starts: dict[Topology, Start] = {}
+_starts: dict[tuple[Topology, int], Start] = {}
 
 
-def generic_start(topology: Topology, progress: bool = False) -> Start:
-    """Kept for the graphs used most recently. It depends on the topology alone."""
-    start = _starts.pop(topology, None) or _solve_generic(topology, progress)
-    _starts[topology] = start
-    for old in list(_starts)[:-_KEPT_GRAPHS]:
+def generic_start(topology: Topology, progress: bool = False, variant: int = 0) -> Start:
+    """Kept for the graphs used most recently. Each `variant` is an independent network."""
+    key = topology, variant
+    _starts[key] = start = _starts.pop(key, None) or _solve_generic(topology, progress, variant)
+    for old in list(_starts)[:-_KEPT_STARTS]:
         del _starts[old]
     return start
 
 
-def _solve_generic(topology: Topology, progress: bool) -> Start:
-    count, rng = generic_root_count(topology) or 0, np.random.default_rng(0)
+def _solve_generic(topology: Topology, progress: bool, variant: int) -> Start:
+    count, rng = generic_root_count(topology) or 0, np.random.default_rng(variant)
     network = _GenericNetwork(topology, rng)
     points, idle = np.empty((0, network.system.n), complex), 0
     with serial_blas(), progress_bar("generic roots", 0, unit="path", show=progress) as bar:

@@ -29,6 +29,8 @@ from prlnumba.systems.rationals import GaussianRational, Rationals, as_rationals
 from prlnumba.systems.terms import Terms
 
 MAX_SYSTEM_BUSES = MAX_N // 2
+# Per unit. An injection this small may be generation and demand that cancel exactly.
+_IDLE = 1e-12
 
 
 class NetworkSystem(QuadricSystem, Route):
@@ -139,8 +141,15 @@ class NetworkSystem(QuadricSystem, Route):
             )
         return as_projective(self, network.kinds)
 
+    @property
+    def may_hide_curves(self) -> bool:
+        """A bus with no injection can be at 0 V, and those that it cuts off then turn freely."""
+        network = self.network
+        is_idle = (network.kinds == PQ) & (np.abs(network.injections()) < _IDLE)
+        return self.topology.can_be_cut_by(is_idle)
+
     def start(self, attempt: int, rng: np.random.Generator, progress: bool) -> Start:
-        return generic_start(self.topology, progress)
+        return generic_start(self.topology, progress, attempt)
 
     def are_all_roots(self, centres: Complexes, radii: Floats) -> bool:
         topology = self.topology

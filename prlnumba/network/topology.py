@@ -47,6 +47,14 @@ class Topology:
         (voltage, conjugate), pairs = self.nodes(), self.monomials()
         return voltage[pairs[:, 0]], conjugate[pairs[:, 1]]
 
+    def can_be_cut_by(self, buses: NDArray) -> bool:
+        """Whether taking out some of the buses in this mask can part another from the slack."""
+        reached = np.array(self.kinds) == SLACK
+        tails, heads = np.array([*self.edges, *((b, a) for a, b in self.edges)]).T
+        for _ in self.kinds:
+            reached[heads[(reached & ~buses)[tails]]] = True
+        return not reached.all()
+
     def bound_covers(self, voltage_is_nonzero: NDArray, conjugate_is_nonzero: NDArray) -> bool:
         """Whether the monomials still fix a root at which some V_k or conjugates are zero.
 

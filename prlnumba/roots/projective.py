@@ -116,22 +116,18 @@ class ProjectiveSystem:
     def forms(self, dtype: DTypeLike) -> Forms:
         return self._double_double if dtype == DOUBLE_DOUBLE else kernel_forms(self.matrices, dtype)
 
-    @cached_property
-    def exact_matrices(self) -> Balls:
-        with high_precision():
-            return self._homogeneous(*self.scaling.exact(self.system))
+    def balls(self) -> Balls:
+        """The true `matrices`, in python-flint's current precision."""
+        return self._homogeneous(*self.scaling.exact(self.system))
 
     @cached_property
     def _double_double(self) -> Forms:
-        exact = self.exact_matrices
         with high_precision():
+            exact = self.balls()
             high = exact.astype(float)
             low, used = np.zeros_like(high), high != 0
             low[used] = exact[used] - high[used].astype(object)
         return kernel_forms(high, DOUBLE_DOUBLE, low)
-
-    def last_form(self, points: Complexes) -> Complexes:
-        return np.einsum("pj,jk,pk->p", points, self.matrices[-1], points)
 
     def affine(self, points: Complexes, scales: Complexes) -> Complexes:
         """One root of each pair ±x, given the last form's values."""

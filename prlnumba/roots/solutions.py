@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.roots.evidence import Basis, Evidence
-from prlnumba.roots.homotopy.ends import Ends, Status
+from prlnumba.roots.homotopy.ends import Ends, Status, repeated_roots
 from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.roots.proof.sharpening import sharpen
 from prlnumba.support.checks import Complexes, Floats
@@ -73,15 +73,6 @@ class Solutions:
         reason = f", reason={self.reason!r}" * (not self.complete)
         counts = f"n_real={self.n_real}, n_complex={self.n_complex}"
         return f"Solutions({counts}, complete={self.complete}, method={self.method!r}{reason})"
-
-
-def repeated_roots(ends: Ends) -> tuple[NDArray, NDArray]:
-    """One path to each repeated root, and the root's multiplicity."""
-    paths = ends.paths(Status.REPEATED)
-    if not len(paths):
-        return paths, paths
-    _, firsts, counts = np.unique(ends.points[paths], axis=0, return_index=True, return_counts=True)
-    return paths[firsts], counts
 
 
 def solutions_from(

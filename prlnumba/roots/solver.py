@@ -8,7 +8,6 @@ from prlnumba.roots.evidence import Evidence
 from prlnumba.roots.homotopy.accounting import all_roots
 from prlnumba.roots.homotopy.routes import route_of
 from prlnumba.roots.methods import DEFAULT_BUDGET, Effort, choose_method
-from prlnumba.roots.proof.sharpening import has_tiny_entry
 from prlnumba.roots.solutions import Solutions
 from prlnumba.support.checks import check_seed
 from prlnumba.support.storage import PathLike
@@ -45,13 +44,7 @@ def solve_with(
         return trace(
             system, seed=seed, deadline=effort.deadline, checkpoint=checkpoint, progress=progress
         )
-    found = all_roots(route_of(system), seed, progress)
-    # Where a root has a tiny entry, another may have a huge one, and pass for infinite.
-    may_hide_one = not system.is_paired and found.complete and "infinite" in found.path_counts
-    if may_hide_one and has_tiny_entry(system, found.complex[: found.n_complex // 2]):
-        reason = "the roots differ so much in size that a path that seems infinite may end on one"
-        return replace(found, evidence=Evidence.lower_bound(reason))
-    return found
+    return all_roots(route_of(system), seed, progress)
 
 
 def _solve_cone(system: QuadricSystem, seed: int, progress: bool) -> Solutions:

@@ -143,7 +143,7 @@ def test_generic_roots_that_are_missing_count_as_lost(monkeypatch):
     network = load_network("cycle5")
     whole = generic.generic_start(Topology.of(network))
     short = generic.Start(whole.matrices, whole.points[:3], missing=27)
-    monkeypatch.setitem(generic._starts, Topology.of(network), short)
+    monkeypatch.setattr("prlnumba.network.system.generic_start", lambda *_: short)
     points = operating_points(network)
     assert (points.complete, points.roots.path_counts["lost"]) == (False, 27)
 

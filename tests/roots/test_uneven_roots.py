@@ -46,9 +46,10 @@ def test_a_point_must_be_near_in_the_users_units(entry, proved):
 
 
 @pytest.mark.parametrize(("a", "b", "k"), [(1, 1000, 5), (1, 0.01, 6), (0.01, 100, 5), (1, 2, 7)])
-def test_a_root_that_passes_for_infinite_leaves_the_count_incomplete(a, b, k):
+def test_a_root_that_passes_for_infinite_is_found_or_leaves_the_count_incomplete(a, b, k):
     found = solve(tower(a, b, k))
-    assert 2 <= found.n_real <= 4 and not found.complete and "differ so much" in found.reason
+    assert found.complete == (found.n_real == 4)
+    assert found.complete or (found.n_real == 2 and "differ so much" in found.reason)
 
 
 def test_a_zero_entry_casts_no_doubt_even_if_rounding_spoils_it():

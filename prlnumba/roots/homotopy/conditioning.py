@@ -22,18 +22,20 @@ class _Turned(QuadricSystem):
     """Equations `mix`·F(`axes`·y) of a scaled system F."""
 
     def __init__(self, system: Equations, scaling: Scaling, mix: Floats, axes: Floats) -> None:
-        n = system.n
+        self._parts = system, scaling, mix, axes
         with high_precision():
-            Q, c = scaling.exact(system)
-            turn, blend = flint.arb_mat(axes.tolist()), flint.arb_mat(mix.tolist())
-            turned = [(turn.transpose() * flint.arb_mat(q.tolist()) * turn).entries() for q in Q]
-            Q = np.array((blend * flint.arb_mat(turned)).entries(), object).reshape(n, n, n)
-            c = np.array((blend * flint.arb_mat(n, 1, c.tolist())).entries(), object)
-        self._balls = Q, c
-        super().__init__(Q.astype(float), c.astype(float))
+            super().__init__(*(each.astype(float) for each in self.balls()))
 
     def balls(self) -> tuple[Balls, Balls]:
-        return self._balls
+        system, scaling, mix, axes = self._parts
+        n, (Q, c) = system.n, scaling.exact(system)
+        turn, blend = flint.arb_mat(axes.tolist()), flint.arb_mat(mix.tolist())
+        turned = [(turn.transpose() * flint.arb_mat(q.tolist()) * turn).entries() for q in Q]
+        Q = np.array((blend * flint.arb_mat(turned)).entries(), object).reshape(n, n, n)
+        return Q, np.array((blend * flint.arb_mat(n, 1, c.tolist())).entries(), object)
+
+    def rational(self) -> None:
+        """Its doubles are rounded, and no direction is simple in its axes."""
 
 
 def well_conditioned(system: Equations) -> ProjectiveSystem:

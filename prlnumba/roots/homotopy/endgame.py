@@ -4,14 +4,14 @@ Near its end a path is a series in a fractional power of s. Its points at three 
 geometric progression therefore show whether it runs to infinity, and how far it has yet to go.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.kernels.paths.tracker import Control
-from prlnumba.roots.homotopy.ends import Ends, Status, cluster_labels, cluster_sizes
+from prlnumba.roots.homotopy.ends import Ends, Status, cluster_labels, cluster_sizes, distance
 from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.support.checks import Complexes
 
@@ -24,15 +24,22 @@ _ZERO = 1e-26
 _NEAR_INFINITY = 1e-10
 _SLOWEST_DIVERGENCE = 0.04
 _WIDEST_CLUSTER = 1e-2
+# Paths to a root of high multiplicity are still this far from it when they stop.
+_WIDEST_SLOW_CLUSTER = 0.2
 _TRACKING_NOISE = 1e-13
+_SHARPEST_MEAN = 1e-6
 
 
 class Trail:
-    """Each path's point and last form at the three latest stages that it reached."""
+    """Each path's point and last form at the three latest stages that it reached.
+
+    `late` holds its points at the two stages up to `_DEEP_ENOUGH`, which all judged paths share.
+    """
 
     def __init__(self, points: Complexes, scales: Complexes) -> None:
         self.points, self.scales = np.stack([points] * 3), np.stack([scales] * 3)
         self.s, self.noise = np.ones(len(points)), np.zeros(len(points))
+        self.late = self.points[1:].copy()
 
     def extend(
         self, rows: NDArray, points: Complexes, scales: Complexes, s: float, noise: float
@@ -40,6 +47,8 @@ class Trail:
         self.points[:, rows] = np.concatenate([self.points[1:, rows], points[None]])
         self.scales[:, rows] = np.concatenate([self.scales[1:, rows], scales[None]])
         self.s[rows], self.noise[rows] = s, noise
+        if s == _DEEP_ENOUGH:
+            self.late[:, rows] = self.points[1:, rows]
 
 
 # Moves points in place from one s to another. Says which arrived, and the last form there.
@@ -63,10 +72,11 @@ def follow_stages(move: Move, control: Control, points: Complexes) -> Trail:
     return trail
 
 
-def judge_singular(ends: Ends, paths: NDArray, trail: Trail) -> None:
-    """Sets the ends of those of `paths` that reached no regular root.
+def judge_singular(ends: Ends, paths: NDArray, trail: Trail) -> dict[int, Complexes]:
+    """Sets the ends of those of `paths` that reached no regular root. Returns their late points.
 
-    A finite end is marked NOT_ISOLATED until `gather_repeated` finds it company.
+    A finite end is marked NOT_ISOLATED until `gather_repeated` finds it company. An end that only
+    seems infinite is marked so too, and `verdicts.py` asks for the evidence.
     """
     with np.errstate(all="ignore"):
         sizes = np.abs(trail.scales)
@@ -75,13 +85,13 @@ def judge_singular(ends: Ends, paths: NDArray, trail: Trail) -> None:
         # A path that diverges fast runs out of digits early, and is judged where it does.
         vanished = (sizes[-1] < _ZERO) & (trail.s < 1)
 
-        before, latest = (_distance(*trail.points[k : k + 2]) for k in (0, 1))
+        before, latest = (distance(*trail.points[k : k + 2]) for k in (0, 1))
         shrink = np.minimum(latest / (before + _TRACKING_NOISE), 0.99)
         radii = 3 * latest * shrink / (1 - shrink) + _TRACKING_NOISE + trail.noise
         finite = (radii < _WIDEST_CLUSTER) & (sizes[-1] > 4 * radii)
         # Rounding breaks a set at infinity into huge roots. Those that are clearly not real are
         # left there, since no count depends on them.
-        is_complex = _distance(trail.points[-1], trail.points[-1].conj()) > 1e-3 + 100 * radii
+        is_complex = distance(trail.points[-1], trail.points[-1].conj()) > 1e-3 + 100 * radii
         remote = is_complex & (sizes[-1] < _NEAR_INFINITY) & (trail.s == _STAGES[-1])
     infinite = diverges | vanished | remote
     status = np.select([infinite, finite], [Status.INFINITE, Status.NOT_ISOLATED], Status.LOST)
@@ -91,24 +101,39 @@ def judge_singular(ends: Ends, paths: NDArray, trail: Trail) -> None:
     paths = paths[judged]
     ends.status[paths], ends.radii[paths] = status[judged], radii[judged]
     ends.scales[paths] = trail.scales[-1, judged]
+    return dict(zip(paths.tolist(), trail.late[:, judged].swapaxes(0, 1), strict=True))
 
 
-def gather_repeated(ends: Ends, target: ProjectiveSystem) -> None:
-    """An isolated singular root draws several paths, whose mean cancels their fractional terms."""
-    paths = ends.paths(Status.NOT_ISOLATED)
-    if not len(paths):
-        return
-    labels = cluster_labels(ends.points[paths], ends.radii[paths])
-    for label in np.unique(labels[cluster_sizes(labels) > 1]):
-        members = paths[labels == label]
-        points = ends.points[members]
-        mean = (points / points[:, [np.abs(points[0]).argmax()]]).mean(axis=0)
-        mean /= np.linalg.norm(mean)
+def gather_repeated(ends: Ends, target: ProjectiveSystem, late: Mapping[int, Complexes]) -> None:
+    """An isolated singular root draws several paths, whose mean cancels their fractional terms.
+
+    `late` has each judged path's two rows of `Trail.late`.
+    """
+    judged = np.array([path for path in late if not ends.is_simple[path]], int)
+    # While a path is farther from its root than the last form is from zero, it seems to diverge.
+    for statuses in ([Status.NOT_ISOLATED], [Status.NOT_ISOLATED, Status.INFINITE, Status.LOST]):
+        paths = judged[np.isin(ends.status[judged], statuses)]
+        paths = paths[ends.radii[paths] < _WIDEST_SLOW_CLUSTER]
+        paths = paths[np.abs(ends.scales[paths]) > 100 * _TRACKING_NOISE]
+        if not len(paths):
+            continue
+        labels = cluster_labels(ends.points[paths], ends.radii[paths])
+        for label in np.unique(labels[cluster_sizes(labels) > 1]):
+            members = paths[labels == label]
+            _gather(ends, members, np.stack([late[path] for path in members], axis=1), target)
+
+
+def _gather(ends: Ends, members: NDArray, late: Complexes, target: ProjectiveSystem) -> None:
+    """Only if their mean stands still, solves the equations and is clearly finite."""
+    means = (late / late[..., [np.abs(late[1, 0]).argmax()]]).mean(axis=1)
+    means /= np.linalg.norm(means, axis=1, keepdims=True)
+    mean, spread = means[1], ends.radii[members].max()
+    error = np.linalg.norm(means[0] - mean) + _TRACKING_NOISE
+    *residuals, scale = np.einsum("j,ijk,k->i", mean, target.matrices, mean)
+    # The mean of only some of a root's paths moves as far as they do.
+    is_root = error < min(_SHARPEST_MEAN, 2 * spread) and np.abs(residuals).max() < 10 * error
+    # A mean that is not real may yet have a real root beside it, among the members' ends.
+    is_clear = not 10 * error < np.abs(mean.imag).max() < 4 * spread
+    if is_root and is_clear and abs(scale) > 100 * error:
         ends.status[members], ends.points[members] = Status.REPEATED, mean
-        ends.scales[members] = target.last_form(mean[None])
-        ends.radii[members] = ends.radii[members].max()
-
-
-def _distance(a: Complexes, b: Complexes) -> NDArray:
-    overlap = (a.conj() * b).sum(axis=1, keepdims=True)
-    return np.linalg.norm(a * (overlap / np.abs(overlap)) - b, axis=1)
+        ends.scales[members], ends.radii[members] = scale, 10 * error

@@ -23,7 +23,8 @@ class Ends:
 
     def __init__(self, count: int, n: int) -> None:
         self.status = np.full(count, Status.LOST, np.int8)
-        self.points = np.zeros((count, n), complex)  # unit rows, the largest entry positive
+        # Unit rows. The largest entry of a simple or repeated root is positive.
+        self.points = np.zeros((count, n), complex)
         self.scales = np.zeros(count, complex)  # the last form at each point
         self.radii = np.zeros(count)  # how far off a point may be
         self.is_simple = np.zeros(count, bool)  # a regular projective root, finite or not
@@ -35,6 +36,10 @@ class Ends:
 
     def paths(self, status: Status) -> NDArray:
         return np.flatnonzero(self.status == status)
+
+    def tally(self) -> dict[str, int]:
+        counts = np.bincount(self.status, minlength=len(Status)).tolist()
+        return {status.name.lower(): counts[status] for status in Status if counts[status]}
 
     def are_real(self, paths: NDArray, constant: float) -> NDArray:
         """Whether each of these finite ends gives real roots, as opposed to complex ones."""
@@ -66,6 +71,29 @@ class Ends:
         for column in vars(self).values():
             column[is_spare] = column[mirrored].conj()
         return True
+
+
+def distance(a: Complexes, b: Complexes) -> Floats:
+    """Between unit rows as projective points, whatever their phases."""
+    overlap = (a.conj() * b).sum(axis=1, keepdims=True)
+    return np.linalg.norm(a * np.exp(1j * np.angle(overlap)) - b, axis=1)
+
+
+def repeated_roots(ends: Ends) -> tuple[NDArray, NDArray]:
+    """One path to each repeated root, and the root's multiplicity."""
+    paths = ends.paths(Status.REPEATED)
+    if not len(paths):
+        return paths, paths
+    _, firsts, counts = np.unique(ends.points[paths], axis=0, return_index=True, return_counts=True)
+    return paths[firsts], counts
+
+
+def recurs(ends: Ends, other: Ends, status: Status, widest: float = np.inf) -> NDArray:
+    """For each path with this status, whether `other` has the same end, within `widest`."""
+    mine, theirs = ends.paths(status), other.paths(status)
+    points = np.concatenate([other.points[theirs], ends.points[mine]])
+    radii = np.concatenate([other.radii[theirs], ends.radii[mine]])
+    return cluster_labels(points, np.where(radii < widest, radii, 0))[len(theirs) :] < len(theirs)
 
 
 @cache

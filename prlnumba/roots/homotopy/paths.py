@@ -72,6 +72,7 @@ class Homotopy:
             complex(np.exp(1j * np.pi * (0.25 + rng.random() / 2))) * (1, -1)[rng.integers(2)]
         )
         self.ends = Ends(len(start.points) + start.missing, target.n)
+        self._late: dict[int, Complexes] = {}
 
     def follow(self, bar: tqdm | None = None, levels: tuple[Level, ...] = LEVELS) -> Ends:
         """Fills in `ends`, which stays usable after Ctrl-C once `settle` has been called."""
@@ -104,7 +105,7 @@ class Homotopy:
         shared, firsts = self.ends.sharing_a_root()
         jumped = shared[shared != firsts]
         self.ends.status[jumped], self.ends.is_simple[jumped] = Status.LOST, False
-        gather_repeated(self.ends, self.target)
+        gather_repeated(self.ends, self.target, self._late)
         return self.ends
 
     def _is_solved(self) -> bool:
@@ -153,7 +154,7 @@ class Homotopy:
             return
         trail = follow_stages(partial(self._move, level.dtype), level.control, points)
         record_regular(self.ends, paths, trail.points[-1].copy(), self.target, level.check)
-        judge_singular(self.ends, paths, trail)
+        self._late |= judge_singular(self.ends, paths, trail)
 
 
 def record_regular(

@@ -14,6 +14,11 @@ from prlnumba.systems.quadrics import check_homotopy_size
 class Route(ABC):
     """A system whose kind has fewer roots than a dense one's is its own route."""
 
+    @property
+    def may_hide_curves(self) -> bool:
+        """Whether it could have a curve of roots on which no path ends, as they go to infinity."""
+        return False
+
     @abstractmethod
     def target(self) -> ProjectiveSystem:
         """For solving afresh. It refuses a system that is too large."""

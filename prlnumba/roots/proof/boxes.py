@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from prlnumba.kernels.proof.krawczyk import DUST, OUTWARD, krawczyk_bounds, rounding_factor
 from prlnumba.roots.homotopy.ends import probes
+from prlnumba.roots.precise import PreciseNewton, rounded
 from prlnumba.roots.projective import Scaling, kernel_forms
 from prlnumba.support.checks import Complexes, Floats
-from prlnumba.systems.equations import Balls, Equations
+from prlnumba.systems.equations import Equations
 from prlnumba.systems.quadrics import EPSILON, high_precision
 
 # Past this, the n³ balls of a system would take gigabytes.
@@ -21,7 +22,7 @@ MAX_PRECISE_N = 80
 TOLERANCE = 1e-5
 _SPARSE_N = 42
 _NEWTON_PASSES = 4
-_PRECISE_NEWTON_STEPS = 16
+_PRECISE_FREE_STEPS = 14
 _TIGHT = 1e-10
 _SLICE_WORK = 2**25
 
@@ -155,11 +156,14 @@ class Prover:
         )
 
     @cached_property
-    def _balls(self) -> tuple[flint.acb_mat, Balls, flint.arb_mat]:
-        n = self.system.n
-        Q, c = self.scaling.exact(self.system)
-        sizes = flint.arb_mat(n, 1, np.abs(Q).sum(axis=(1, 2)).tolist())
-        return flint.acb_mat(Q.reshape(n * n, n).tolist()), c, sizes
+    def _newton(self) -> PreciseNewton:
+        return PreciseNewton(partial(self.scaling.exact, self.system))
+
+    @cached_property
+    def _precise_sizes(self) -> flint.arb_mat:
+        with high_precision():
+            sizes = np.abs(self.scaling.exact(self.system)[0]).sum(axis=(1, 2))
+            return flint.arb_mat(len(sizes), 1, sizes.tolist())
 
     def precise_box(self, point: Complexes, reach: float) -> tuple[Complexes, float, bool, float]:
         """The same test in python-flint's balls, for a root that doubles cannot do justice to.
@@ -167,20 +171,18 @@ class Prover:
         Gives a box's three parts, and its centre's error as `Scaling.size_as_given` measures it.
         """
         n, failure = len(point), (point, np.inf, False, np.inf)
-        with high_precision():
-            Q, c, sizes = self._balls
-            x, step = flint.acb_mat(n, 1, point.tolist()), flint.acb_mat(n, 1)
-            for _ in range(_PRECISE_NEWTON_STEPS):
-                x = (x - step).mid()
-                J = flint.acb_mat(n, n, (Q * x).entries())
-                Y = J.mid().inv(nonstop=True).mid()
-                step = Y * (J * x - flint.acb_mat(n, 1, c.tolist())) / 2
-                a = _largest_row_sum(step)
-                if not a <= reach:
-                    return failure
-                centre = np.array([complex(z) for z in x.entries()])
-                if a < min(1e-40, 1e-20 * float(self.scaling.size_as_given(centre))):
-                    break
+        found = self._newton.direction_near(point, _PRECISE_FREE_STEPS)
+        if found is None or found.t == 0:
+            return failure
+        (Q, c, _), sizes = self._newton.system(found.bits), self._precise_sizes
+        with high_precision(found.bits):
+            x = (found.x * found.t.rsqrt()).mid()
+            x = -x if np.vdot(rounded(x), point).real < 0 else x
+            if not np.abs((centre := rounded(x)) - point).max() <= reach:
+                return failure
+            J = flint.acb_mat(n, n, (Q * x).entries())
+            Y = J.mid().inv(nonstop=True).mid()
+            a = _largest_row_sum(Y * (J * x - c) / 2)
             b = _largest_row_sum(Y * J - flint.acb_mat(np.eye(n).tolist()))
             L = _largest_row_sum(flint.arb_mat(n, n, [abs(y) for y in Y.entries()]) * sizes)
         imaginary = np.abs(centre.imag).max()

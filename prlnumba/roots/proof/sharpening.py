@@ -4,7 +4,6 @@ Roots are found to a share of their largest entry in balanced coordinates. Undoi
 magnifies that error where a root is tiny along an axis of large scale.
 """
 
-import flint
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,12 +11,10 @@ from prlnumba.roots.projective import Scaling, times_two_to
 from prlnumba.roots.proof.boxes import MAX_PRECISE_N, Prover
 from prlnumba.support.checks import Complexes
 from prlnumba.systems.equations import Equations
-from prlnumba.systems.quadrics import high_precision
 
 _HARMLESS_GAIN = 256
 # Newton's method may move a root by this share of its balanced size, and so to no other root.
 _REACH = 1e-8
-_TINY, _NEWTON_NOISE, _ROUNDING = 1e-8, 1e-36, 1e-12
 
 
 def sharpen(system: Equations, scaling: Scaling, roots: NDArray) -> None:
@@ -34,26 +31,6 @@ def sharpen(system: Equations, scaling: Scaling, roots: NDArray) -> None:
         if (centre := _precise_root(prover, points[index])) is not None:
             root = times_two_to(centre, exponents)
             roots[index] = root if np.iscomplexobj(roots) else root.real
-
-
-def has_tiny_entry(system: Equations, roots: Complexes) -> bool:
-    """Whether a regular root, once balanced, has a tiny entry that is not just rounding."""
-    prover = Prover(system)
-    points = times_two_to(roots, -prover.scaling.of_roots)
-    for point in points[_are_tiny(points).any(axis=1)]:
-        if (x := _precise_root(prover, point)) is None:
-            continue
-        with high_precision():
-            inverse = flint.acb_mat((prover.Q @ x).tolist()).inv(nonstop=True)
-        gains = np.abs([complex(z) for z in inverse.entries()]).reshape(len(x), -1)
-        terms = np.abs(prover.Q) @ np.abs(x) @ np.abs(x) + np.abs(prover.c)
-        if (_are_tiny(x) & (np.abs(x) > _ROUNDING * gains @ terms + _NEWTON_NOISE)).any():
-            return True
-    return False
-
-
-def _are_tiny(points: Complexes) -> NDArray:
-    return np.abs(points) < _TINY * np.abs(points).max(axis=-1, keepdims=True)
 
 
 def _precise_root(prover: Prover, point: Complexes) -> Complexes | None:

@@ -1,0 +1,146 @@
+"""Whether a homotopy's ends leave room for another real root.
+
+Precision alone cannot tell a real point at infinity from a huge root, nor a double root from two
+close ones. So each end that is not a simple root needs evidence of its own.
+"""
+
+import logging
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prlnumba.roots.algebra.census import Census, take_census
+from prlnumba.roots.algebra.points import RationalEnds
+from prlnumba.roots.evidence import Basis
+from prlnumba.roots.homotopy.bounds import last_form_floor
+from prlnumba.roots.homotopy.ends import Ends, Status, distance, recurs, repeated_roots
+from prlnumba.roots.projective import ProjectiveSystem
+from prlnumba.support.words import counted
+
+log = logging.getLogger(__name__)
+
+# An end counts as not real if its imaginary part is this many times its possible error.
+_CLEARLY = 4
+# Two homotopies do not end this near one another by chance.
+_SHARP = 1e-3
+
+
+class Judge:
+    def __init__(self, target: ProjectiveSystem, may_hide_curves: bool, seed: int) -> None:
+        self._target, self._may_hide_curves, self._seed = target, may_hide_curves, seed
+        self._rational = RationalEnds(target)
+
+    @cached_property
+    def census(self) -> Census | None:
+        census = take_census(self._target.original[0], self._seed)
+        found = census and ("a curve of" if census.has_curve else 2 * census.total)
+        log.info("Algebra: %s.", f"{found} complex roots" if census else "out of reach")
+        return census
+
+    @cached_property
+    def _floor(self) -> float:
+        return last_form_floor(self._target)
+
+    def basis(self, ends: Ends, earlier: list[Ends]) -> Basis:
+        """`earlier` are the ends of independent homotopies. Algebra may correct `ends`."""
+        if ends.is_simple.all() and not self._doubtful(ends, []).any():
+            return Basis.SIMPLE_ENDS
+        if self._matches_census(ends):
+            return Basis.ALGEBRA
+        if self.knows_of_a_curve() or not any(agree(ends, other) for other in earlier):
+            return Basis.NONE
+        regular = len(ends.paths(Status.REGULAR))
+        is_best = all(len(other.paths(Status.REGULAR)) <= regular for other in earlier)
+        return (
+            Basis.AGREEMENT if is_best and not self._doubtful(ends, earlier).any() else Basis.NONE
+        )
+
+    def knows_of_a_curve(self) -> bool:
+        return self.census is not None and self.census.has_curve
+
+    def give_up(self, ends: Ends, others: list[Ends]) -> str:
+        """Leaves in `ends` only what has evidence, and says why the count is a lower bound."""
+        total, causes = counted(len(ends.status), "path"), []
+        on_curves = any(len(each.paths(Status.NOT_ISOLATED)) for each in [ends, *others])
+        if self.census is not None and not self.census.has_curve:
+            # Whatever looked like a curve is a crowd of roots.
+            on_curves, ends.status[ends.paths(Status.NOT_ISOLATED)] = False, Status.LOST
+        if on_curves or self.knows_of_a_curve():
+            # A meeting of paths may be a point on the curve.
+            ends.status[ends.paths(Status.REPEATED)] = Status.NOT_ISOLATED
+            hedge = "" if self.census else " (or the system is within rounding of such a one)"
+            causes.append(f"the solutions are not all isolated: complex ones form a curve{hedge}")
+        lost = len(ends.paths(Status.LOST))
+        unconfirmed = ~np.any([recurs(ends, each, Status.REPEATED) for each in others], axis=0)
+        doubtful = self._doubtful(ends, others)
+        doubtful[ends.paths(Status.REPEATED)[unconfirmed]] = True
+        if causes:
+            doubtful[:] = False
+        if huge := int((doubtful & (ends.status == Status.INFINITE)).sum()):
+            causes.append(
+                f"{huge:,} of {total} went too far to follow: the roots may differ so much in "
+                "size that a real one is out there"
+            )
+        if close := int((doubtful & (ends.status == Status.REPEATED)).sum()):
+            causes.append(
+                f"{close:,} of {total} met, but a repeated root could not be told from several "
+                "close ones, so none is counted there"
+            )
+        if lost:
+            causes.append(f"{lost:,} of {total} could not be followed to a clear end")
+        ends.status[doubtful] = Status.LOST
+        return "; ".join(causes) or "independent runs disagree; another seed may settle it"
+
+    def _matches_census(self, ends: Ends) -> bool:
+        """If so, the paths that reached none of the roots found have nowhere finite to go."""
+        if (census := self.census) is None or census.has_curve:
+            return False
+        regular, finite = len(ends.paths(Status.REGULAR)), ends.status == Status.REGULAR
+        if regular != census.total:
+            found = Counter(repeated_roots(ends)[1].tolist()) + Counter({1: regular})
+            finite |= ends.status == Status.REPEATED
+            if finite.sum() != census.total or found != census.multiplicities:
+                return False
+        ends.status[~finite] = Status.INFINITE
+        return True
+
+    def _doubtful(self, ends: Ends, others: list[Ends]) -> NDArray:
+        """The infinite and repeated ends that could hide a real root."""
+        doubtful = np.isin(ends.status, (Status.INFINITE, Status.REPEATED))
+        if not doubtful.any():
+            return doubtful
+        is_infinite = ends.status == Status.INFINITE
+        # An end on a curve at infinity says nothing of the rest of that curve.
+        is_isolated = ends.is_simple | (ends.status == Status.REPEATED)
+        for other in others:
+            is_isolated[is_infinite] |= recurs(ends, other, Status.INFINITE, _SHARP)
+        # A path that has yet to reach its end may be farther from it than it seems.
+        margin = _CLEARLY * ends.radii + _CLEARLY * _SHARP * (is_infinite & ~ends.is_simple)
+        doubtful &= ~(is_isolated & (distance(ends.points, ends.points.conj()) > 2 * margin))
+        if (doubtful & is_infinite).any():
+            doubtful &= ~(is_infinite & (_CLEARLY * np.abs(ends.scales) < self._floor))
+        for path in np.flatnonzero(doubtful & is_infinite & ends.is_simple):
+            doubtful[path] = not self._rational.is_at_infinity(ends.points[path], ends.radii[path])
+        for path, count in zip(*repeated_roots(ends), strict=True):
+            point = ends.points[path]
+            if (
+                doubtful[path]
+                and self._rational.least_multiplicity(point, ends.radii[path]) == count
+            ):
+                doubtful[(ends.points == point).all(axis=1)] = False
+        if self._may_hide_curves and is_infinite.any() and not self._has_no_curve():
+            doubtful |= is_infinite
+        return doubtful
+
+    def _has_no_curve(self) -> bool:
+        return self.census is not None and not self.census.has_curve
+
+
+def agree(ends: Ends, other: Ends) -> bool:
+    """Whether both account for every path, with the same isolated roots."""
+    return all((each.status <= Status.REPEATED).all() for each in (ends, other)) and all(
+        len(ends.paths(status)) == len(other.paths(status)) and recurs(ends, other, status).all()
+        for status in (Status.REGULAR, Status.REPEATED)
+    )
