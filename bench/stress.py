@@ -1,9 +1,12 @@
-"""Solves random systems, many of them nearly singular or badly scaled, and proves each count.
+"""Solves many hard systems, and checks each verdict.
 
     python bench/stress.py [--systems 100000] [--first 0] [--only FAMILY]
+    python bench/stress.py --planted [--systems 20000] [--no-algebra]
 
-System number k is the same in every run. The exit status is 1 if a count that was marked complete
-is wrong or cannot be proved, or if 0.01% or more are incomplete.
+The first solves random systems, many nearly singular or badly scaled, and proves each count. It
+exits with 1 if a complete count is wrong or unproved, or if 0.01% or more are incomplete. The
+second solves the degenerate systems and grids of planted.py, and exits with 1 if any verdict is
+false. System number k is the same in every run.
 """
 
 import argparse
@@ -12,11 +15,14 @@ import time
 from collections import Counter, defaultdict
 
 import numpy as np
+import planted
 from tqdm import tqdm
 
 from prlnumba import QuadricSystem, certify, solve
+from prlnumba.roots.algebra import census
 
 VERDICTS = ("proved", "incomplete", "unproved", "wrong")
+PLANTED_VERDICTS = ("right", "curve", "incomplete", "wrong")
 # Equations or unknowns that are dependent to within 1e-14 make a count incomplete by design.
 DEPENDENT = -12
 
@@ -139,27 +145,38 @@ def verdict(system, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--systems", type=int, default=100_000)
+    parser.add_argument("--planted", action="store_true", help="systems with known answers")
+    parser.add_argument("--systems", type=int, help="default: 100,000, or 20,000 planted")
     parser.add_argument("--first", type=int, default=0, help="the first system's number")
-    parser.add_argument("--only", nargs="+", choices=[family.__name__ for family in MIX])
+    parser.add_argument("--only", nargs="+", choices=[f.__name__ for f in [*MIX, *planted.MIX]])
+    parser.add_argument(
+        "--no-algebra", action="store_true", help="as for a system too large for it"
+    )
     options = parser.parse_args()
+    if options.no_algebra:
+        census.MAX_CENSUS_PATHS = 0
+    cycle, verdicts = (planted.CYCLE, PLANTED_VERDICTS) if options.planted else (CYCLE, VERDICTS)
+    systems = options.systems or (20_000 if options.planted else 100_000)
     tallies, seconds = defaultdict(Counter), Counter()
-    for k in tqdm(range(options.first, options.first + options.systems), disable=None):
-        name, began = CYCLE[k % len(CYCLE)].__name__, time.process_time()
+    for k in tqdm(range(options.first, options.first + systems), disable=None):
+        name, began = cycle[k % len(cycle)].__name__, time.process_time()
         if options.only and name not in options.only:
             continue
-        system = system_number(k)
-        result = verdict(system, k)
+        if options.planted:
+            result = planted.verdict(*planted.case_number(k), seed=k)
+        else:
+            result = verdict(system_number(k), k)
         tallies[name][result] += 1
         seconds[name] += time.process_time() - began
-        if result != "proved":
-            tqdm.write(f"system {k} ({name}, n = {system.n}): {result}")
+        if result == "wrong" or not (options.planted or result == "proved"):
+            tqdm.write(f"system {k} ({name}): {result}")
     total = tallies["all"] = sum(tallies.values(), Counter())
     seconds["all"] = seconds.total()
-    print(f"{'family':20}", *(f"{each:>10}" for each in (*VERDICTS, "CPU s")))
+    print(f"{'family':30}", *(f"{each:>10}" for each in (*verdicts, "CPU s")))
     for name, tally in tallies.items():
-        print(f"{name:20}", *(f"{tally[each]:10,}" for each in VERDICTS), f"{seconds[name]:10.1f}")
-    return total["wrong"] + total["unproved"] > 0 or total["incomplete"] >= 1e-4 * total.total()
+        print(f"{name:30}", *(f"{tally[each]:10,}" for each in verdicts), f"{seconds[name]:10.1f}")
+    too_many = not options.planted and total["incomplete"] >= 1e-4 * total.total()
+    return total["wrong"] + total["unproved"] > 0 or too_many
 
 
 if __name__ == "__main__":
