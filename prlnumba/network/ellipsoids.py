@@ -33,7 +33,26 @@ class EllipsoidForm:
 
 
 def ellipsoid_form(network: object) -> EllipsoidForm:
-    """Adds to each equation a multiple of one positive definite combination of them all."""
+    """A grid's equations as ellipsoids ‖A_i x‖² = 1, to which the normal form and rewards apply.
+
+    Each equation gains a multiple of one positive definite combination of them all.
+
+    Parameters
+    ----------
+    network : Network, path or name
+        Anything that `load_network` reads.
+
+    Returns
+    -------
+    EllipsoidForm
+        `A` holds the factors. Each operating point is two real roots, x and −x, and
+        `voltages(roots)` maps roots back to complex bus voltages.
+
+    Examples
+    --------
+    >>> count_real(ellipsoid_form("paper3").A), operating_points("paper3").n_real
+    (8, 4)
+    """
     system = NetworkSystem(load_network(network))
     sizes = np.linalg.norm(system.Q, axis=(1, 2))
     Q, c = system.Q / sizes[:, None, None], system.c / sizes

@@ -1,16 +1,34 @@
 """The in-service AC model of a power network."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from numbers import Integral
-from typing import Any, Literal
+from decimal import Decimal
+from itertools import zip_longest
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.support.checks import Complexes, Floats, as_numbers, check_positive, check_reals
+from prlnumba.network.drawing import draw
+from prlnumba.support.checks import (
+    Complexes,
+    Floats,
+    LimitError,
+    as_numbers,
+    check_positive,
+    check_reals,
+)
 from prlnumba.support.storage import check_stamp, stamp
+from prlnumba.support.views import frame, notebook_view
+from prlnumba.support.words import counted
 from prlnumba.systems.quadrics import as_balls
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 BusId = int | str
 Indices = NDArray[np.int64]
@@ -18,11 +36,14 @@ Part = Literal["bus", "generator", "branch"]
 
 # MATPOWER's codes.
 PQ, PV, SLACK = 1, 2, 3
+KIND_NAMES = {PQ: "PQ", PV: "PV", SLACK: "slack"}
 
 MAX_BUSES = 5_000
 MAX_BRANCHES = MAX_GENERATORS = 50_000
 # Within this bound and its inverse, no product in the equations overflows.
 MAX_MAGNITUDE = 1e30
+
+ROUNDED = "some numbers were rounded to doubles; counts and proofs are for the rounded grid"
 
 _FORMAT_VERSION = 1
 _ARRAYS: dict[Part, tuple[str, ...]] = {
@@ -30,6 +51,7 @@ _ARRAYS: dict[Part, tuple[str, ...]] = {
     "generator": ("gen_bus", "gen_p", "gen_q"),
     "branch": ("from_bus", "to_bus", "r", "x", "g", "b", "charging", "tap", "shift"),
 }
+_NUMBERS = ("base_mva", *(name for names in _ARRAYS.values() for name in names))
 _WHOLE = ("kinds", "gen_bus", "from_bus", "to_bus")
 # The one value that is not finite and that a field may hold; JSON has null in its place.
 _ABSENT = dict.fromkeys(("v_set", "r", "x", "g", "b"), np.nan) | {"qmin": -np.inf, "qmax": np.inf}
@@ -44,6 +66,10 @@ class ElementError(ValueError):
         self.index = index
 
 
+class ElementLimitError(ElementError, LimitError):
+    """A number of one element is past its limit."""
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Network:
     """A connected AC network with one slack bus, in the units its source gave.
@@ -51,6 +77,33 @@ class Network:
     Make one with `load_network`. Arrays are read-only, and buses are referred to by their
     position in `bus_ids`. A branch is given either by its impedance r + jx or by its
     admittance g − jb, so that neither is ever rounded; the other pair is NaN.
+
+    Attributes
+    ----------
+    name : str
+    base_mva : float
+    notes : tuple of str
+        What the source holds and the model leaves out, assumes or rounds.
+    n_buses, n_branches, slack : int
+        The last is the slack bus's position.
+    bus_ids : tuple
+        The source's label for each bus.
+    kinds : ndarray
+        For each bus: 1 for PQ, 2 for PV, 3 for the slack.
+    v_set, vm, va : ndarray
+        The set point (NaN at PQ buses) and the stored voltage, per unit and in degrees.
+    pd, qd, gs, bs, qmin, qmax : ndarray
+        Each bus's demand, shunt and reactive limits, in MW and MVAr.
+    gen_bus, gen_p, gen_q : ndarray
+        Each generator's bus, and its output in MW and MVAr.
+    from_bus, to_bus, r, x, g, b, charging, tap, shift : ndarray
+        For each branch, per unit. The tap and the shift, in degrees, are at the from end.
+
+    Examples
+    --------
+    >>> network = load_network("case9")
+    >>> network.n_buses, network.pd.sum().item()
+    (9, 315.0)
     """
 
     name: str
@@ -84,7 +137,10 @@ class Network:
     shift: Floats  # degrees
 
     def __post_init__(self) -> None:
-        for name, value in _frozen_fields(self).items():
+        frozen = _frozen_fields(self)
+        if any(is_rounded(getattr(self, name)) for name in _NUMBERS):
+            frozen["notes"] = _noting_rounding(self)
+        for name, value in frozen.items():
             object.__setattr__(self, name, value)
         _check_numbers(self)
         _check_buses(self)
@@ -110,13 +166,34 @@ class Network:
         return float(self.va[self.slack])
 
     def admittance(self) -> Complexes:
-        """The dense bus admittance matrix, per unit."""
+        """The bus admittance matrix.
+
+        Returns
+        -------
+        ndarray, shape (buses, buses)
+            Complex, dense and per unit.
+
+        Examples
+        --------
+        >>> load_network("paper3").admittance()[1].imag.tolist()
+        [1.5, -2.5, 1.0]
+        """
         return self._admittance(_complexes, lambda degrees: np.exp(1j * np.radians(degrees)))
 
     def injections(self) -> Complexes:
-        """Scheduled generation less demand at each bus, per unit.
+        """Scheduled generation less demand at each bus.
 
         The equations use the real part away from the slack and the imaginary part at PQ buses.
+
+        Returns
+        -------
+        ndarray
+            Complex, and per unit.
+
+        Examples
+        --------
+        >>> load_network("paper3").injections().real.tolist()
+        [0.0, 0.5, -0.25]
         """
         return self._injections(_complexes)
 
@@ -129,26 +206,65 @@ class Network:
         return self._injections(_balls)
 
     def susceptances(self) -> Floats:
-        """Each branch's series susceptance b, per unit: 1/x for a lossless line."""
+        """Each branch's series susceptance b, which is 1/x for a lossless line.
+
+        Returns
+        -------
+        ndarray
+            Per unit.
+
+        Examples
+        --------
+        >>> load_network("paper3").susceptances().tolist()
+        [1.5, 1.0]
+        """
         return -self._series(_complexes).imag
 
     def with_parameters(
         self, *, susceptances: ArrayLike | None = None, injections: ArrayLike | None = None
     ) -> "Network":
-        """A copy with new susceptances (one a branch) or active injections (one a bus), per unit.
+        """A copy with new susceptances or active injections, per unit.
 
-        A branch keeps its series conductance, so the admittance is affine in the susceptances.
-        An injection moves the bus's generation, or its demand if it has no generator.
+        Parameters
+        ----------
+        susceptances : array_like, optional
+            One for each branch. It keeps its series conductance, so the admittance is affine.
+        injections : array_like, optional
+            One for each bus. It moves the bus's generation, or its demand if it has no generator.
+
+        Returns
+        -------
+        Network
+
+        Examples
+        --------
+        >>> weak = load_network("paper3").with_parameters(susceptances=[0.1, 1.0])
+        >>> operating_points(weak).n_real
+        0
         """
         changes: dict[str, Any] = {}
         if susceptances is not None:
             changes |= self._branches_with(_vector("susceptances", susceptances, self.n_branches))
         if injections is not None:
             changes |= self._buses_with(_vector("injections", injections, self.n_buses))
+        if any(is_rounded(each) for each in (susceptances, injections) if each is not None):
+            changes["notes"] = _noting_rounding(self)
         return replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that JSON can hold and `from_dict` restores exactly."""
+        """The network as plain values.
+
+        Returns
+        -------
+        dict
+            JSON can hold it, and `load_network` restores it without rounding.
+
+        Examples
+        --------
+        >>> network = load_network("case9")
+        >>> load_network(network.to_dict()) == network
+        True
+        """
         stored = stamp("network", _FORMAT_VERSION)
         for field in fields(self):
             value = getattr(self, field.name)
@@ -173,6 +289,61 @@ class Network:
                 values[name] = [absent if item is None else item for item in values[name]]
         return cls(**values)
 
+    def to_frame(self) -> "DataFrame":
+        """The buses as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each bus, with powers in MW and MVAr; pg and qg sum its generators.
+
+        Examples
+        --------
+        >>> load_network("case9").to_frame().query("pd > 0").index.tolist()
+        [5, 7, 9]
+        """
+        columns: dict[str, Any] = {"kind": self._kind_names()}
+        for name, output in (("pg", self.gen_p), ("qg", self.gen_q)):
+            columns[name] = np.bincount(self.gen_bus, output, self.n_buses)
+        columns |= {name: getattr(self, name) for name in _ARRAYS["bus"] if name != "kinds"}
+        return frame(columns).set_axis(list(self.bus_ids)).rename_axis("bus")
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draws the buses, by kind, and the branches.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> load_network("case9").plot().axes[0].get_title()
+        'case9: 9 buses, 9 branches'
+        """
+        return self._drawn(ax, f"{self.name}: {self._size()}")
+
+    def _drawn(
+        self, ax: "Axes | None", title: str, vm: Floats | None = None, tags: Sequence[str] = ()
+    ) -> "Figure":
+        labels = [f"{bus}{tag}" for bus, tag in zip_longest(self.bus_ids, tags, fillvalue="")]
+        links = np.column_stack([self.from_bus, self.to_bus])
+        return draw(ax, title, links, self._kind_names(), labels, vm)
+
+    def _kind_names(self) -> list[str]:
+        return [KIND_NAMES[kind] for kind in self.kinds]
+
+    def _size(self) -> str:
+        return f"{self.n_buses} buses, {counted(self.n_branches, 'branch', 'branches')}"
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f" Note: {note}." for note in self.notes)
+        return notebook_view(f"{self.name}: {self._size()}.{notes}", self.to_frame())
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and self.to_dict() == other.to_dict()
 
@@ -184,7 +355,7 @@ class Network:
         return Network.from_dict, (self.to_dict(),)
 
     def __repr__(self) -> str:
-        return f"<Network {self.name!r}: {self.n_buses} buses, {self.n_branches} branches>"
+        return f"<Network {self.name!r}: {self._size()}>"
 
     # Each formula is written once. `lift` turns floats into complex numbers or into balls.
 
@@ -249,7 +420,26 @@ def check_size(buses: int = 0, branches: int = 0, generators: int = 0) -> None:
         (generators, "generators", MAX_GENERATORS),
     ):
         if count > limit:
-            raise ValueError(f"{count:,} {things} are past the limit of {limit:,}")
+            raise LimitError(f"{count:,} {things} are past the limit of {limit:,}")
+
+
+def is_rounded(values: Any) -> bool:
+    """Whether doubles cannot hold these numbers, as with 1/10 or 2^53 + 1."""
+    if isinstance(values, np.ndarray):
+        is_plain = values.dtype == np.float64 or values.dtype.itemsize < 8
+        return not is_plain and is_rounded(values.tolist())
+    if isinstance(values, list | tuple):
+        return any(not isinstance(each, float) and is_rounded(each) for each in values)
+    if isinstance(values, Integral):
+        return float(values) != int(values)
+    if isinstance(values, Real | Decimal):
+        return values == values and float(values) != values
+    return bool(np.ndim(values)) and is_rounded(np.asarray(values))
+
+
+def _noting_rounding(network: Network) -> tuple[str, ...]:
+    warnings.warn(f"{network.name}: {ROUNDED}", stacklevel=3)
+    return tuple(dict.fromkeys([*network.notes, ROUNDED]))
 
 
 def _complexes(values: Floats) -> Complexes:
@@ -308,7 +498,7 @@ def _frozen_fields(network: Network) -> dict[str, Any]:
 def _base_mva(value: float) -> float:
     base = check_positive("base_mva", as_numbers("base_mva", value)[()], MAX_MAGNITUDE)
     if base < 1 / MAX_MAGNITUDE:
-        raise ValueError(f"base_mva = {base:g} is below the limit of {1 / MAX_MAGNITUDE:g}")
+        raise LimitError(f"base_mva = {base:g} is below the limit of {1 / MAX_MAGNITUDE:g}")
     return base
 
 
@@ -318,7 +508,13 @@ def _holds_only(items: object, *kinds: type) -> bool:
     )
 
 
-def _refuse(network: Network, part: Part, faulty: NDArray[np.bool_], cause: str) -> None:
+def _refuse(
+    network: Network,
+    part: Part,
+    faulty: NDArray[np.bool_],
+    cause: str,
+    kind: type[ElementError] = ElementError,
+) -> None:
     """Raise for the first faulty element, if there is one."""
     if not faulty.any():
         return
@@ -330,7 +526,7 @@ def _refuse(network: Network, part: Part, faulty: NDArray[np.bool_], cause: str)
     else:
         ends = ids[network.from_bus[index]], ids[network.to_bus[index]]
         element = f"the branch from bus {ends[0]} to bus {ends[1]}"
-    raise ElementError(f"{element} {cause}", part, index)
+    raise kind(f"{element} {cause}", part, index)
 
 
 def _check_numbers(network: Network) -> None:
@@ -342,7 +538,8 @@ def _check_numbers(network: Network) -> None:
                 faulty &= ~np.isnan(values) if np.isnan(_ABSENT[name]) else values != _ABSENT[name]
             if faulty.any():
                 cause = f"it must be finite and within ±{MAX_MAGNITUDE:g}"
-                _refuse(network, part, faulty, f"has {name} = {values[faulty][0]:g}; {cause}")
+                kind = ElementLimitError if np.isfinite(values[faulty][0]) else ElementError
+                _refuse(network, part, faulty, f"has {name} = {values[faulty][0]:g}; {cause}", kind)
 
 
 def _check_buses(network: Network) -> None:

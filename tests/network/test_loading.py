@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from prlnumba import FileFormatError, LimitError
 from prlnumba.network.io.loading import load_network, load_system_or_network
 from prlnumba.network.stability.indices import power_injections
 from tests.network.samples import tiny_case
@@ -135,3 +136,29 @@ def two_slacks():
 def test_bad_graphs(graph, message):
     with pytest.raises(ValueError, match=message):
         load_network(graph)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "kind"),
+    [
+        ("cut.m", "mpc.bus = [1 2", FileFormatError),
+        ("cut.mat", "MATLAB", FileFormatError),
+        ("empty.json", "{}", FileFormatError),
+        ("loop.csv", "from,to,b\n1,1,2\n", FileFormatError),
+        ("grid.xyz", "1", FileFormatError),
+        ("deep.m", f"x = {'(' * 500}1{')' * 500};", LimitError),
+        ("huge.csv", "from,to,b\n1,2,1e40\n", LimitError),
+        ("wide.csv", "1,2," + "3" * 100_000, LimitError),
+        (
+            "many.json",
+            f'{{"baseMVA": 1, "bus": {[[1]] * 5001}, "gen": [], "branch": []}}',
+            LimitError,
+        ),
+    ],
+    ids=lambda value: str(value)[:9],
+)
+def test_a_files_fault_has_its_class(tmp_path, name, text, kind):
+    (tmp_path / name).write_text(text)
+    for load in (load_network, load_system_or_network):
+        with pytest.raises(kind, match=name):
+            load(str(tmp_path / name))

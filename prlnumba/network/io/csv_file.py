@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from prlnumba.network.io.errors import LineError, LineLimitError, reworded
 from prlnumba.network.io.graphs import (
     AC_BRANCH_NAMES,
     LABEL_NAMES,
@@ -20,6 +21,7 @@ from prlnumba.network.io.graphs import (
 from prlnumba.network.io.notes import Notes
 from prlnumba.network.io.tables import MAX_CASE_BYTES
 from prlnumba.network.model import MAX_BRANCHES, BusId, ElementError, Network, listed
+from prlnumba.support.checks import LimitError
 from prlnumba.support.storage import read_text
 
 MAX_LINES = 4 * MAX_BRANCHES
@@ -53,31 +55,25 @@ class _Layout(NamedTuple):
     columns: tuple[int, ...]  # from, to, susceptance
 
 
-class _LineError(ValueError):
-    def __init__(self, line: int, cause: str) -> None:
-        super().__init__(f"line {line}: {cause}")
-
-
 def read_csv_file(path: Path, notes: Notes) -> Network:
     text = read_text(path, MAX_CASE_BYTES)
     try:
         return _network(path.stem, text.replace("−", "-").split("\n"), notes)
-    except _LineError as error:
-        raise ValueError(f"{path}, {error}") from None
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        joint = "," if isinstance(error, LineError) else ":"
+        raise reworded(error, f"{path}{joint} {error}") from None
 
 
 def _network(name: str, lines: list[str], notes: Notes) -> Network:
     if len(lines) > MAX_LINES:
-        raise ValueError(f"the file is past the limit of {MAX_LINES:,} lines")
+        raise LimitError(f"the file is past the limit of {MAX_LINES:,} lines")
     layout = _find_layout(lines)
     _note_preamble(lines, layout, notes)
     rows = _edge_rows(lines, layout, notes)
     if not rows:
         raise ValueError("there are no edges below the header; is the file cut off?")
     if layout.header is None and _is_adjacency_matrix(rows):
-        raise _LineError(rows[0].line, "this could be a matrix; if these are edges, add a header")
+        raise LineError(rows[0].line, "this could be a matrix; if these are edges, add a header")
     ends = [(_label(row, 0), _label(row, 1)) for row in rows]
     susceptances = _susceptances(rows, layout.delimiter, notes)
     note_sign_convention(susceptances, notes)
@@ -96,13 +92,14 @@ def _network(name: str, lines: list[str], notes: Notes) -> Network:
         return lossless_network(name, buses, edges, susceptances, notes=notes.texts)
     except ElementError as error:
         line = rows[error.index].line if error.part == "branch" else first_line[buses[error.index]]
-        raise _LineError(line, str(error)) from None
+        kind = LineLimitError if isinstance(error, LimitError) else LineError
+        raise kind(line, str(error)) from None
 
 
 def _split(text: str, line: int, delimiter: str) -> list[str]:
     """A line's cells, trimmed, without the empty ones at its end."""
     if len(text) > MAX_LINE_LENGTH:
-        raise _LineError(line, f"is past the limit of {MAX_LINE_LENGTH:,} characters")
+        raise LineLimitError(line, f"is past the limit of {MAX_LINE_LENGTH:,} characters")
     if delimiter == " ":
         text = " ".join(text.split())
     cells = [
@@ -133,7 +130,7 @@ def _find_layout(lines: Sequence[str]) -> _Layout:
     # Spaces come last, as a title such as "Lines from A to B" looks like a header with them.
     if layout := _layout_with(top, ";\t,|") or _layout_with(top, " "):
         return layout
-    raise _LineError(
+    raise LineError(
         top[0][0] if top else 1,
         "expected a header with the columns from, to and susceptance (or b), or rows of just these",
     )
@@ -167,17 +164,17 @@ def _header_columns(cells: Sequence[str], line: int) -> tuple[int, ...] | None:
     if not (found[0] and found[1]) or _is_edge(cells):
         return None
     if electrical := [cell for cell in cells if plain_name(cell) in AC_BRANCH_NAMES]:
-        raise _LineError(
+        raise LineError(
             line,
             f"has the column {listed(electrical)}, but an edge list is read as lossless lines with "
             "a susceptance b; use MATPOWER's tables for the full AC model",
         )
     if not found[2]:
-        raise _LineError(line, "the header has no column named susceptance, b or weight")
+        raise LineError(line, "the header has no column named susceptance, b or weight")
     for role, columns in zip(_ROLES, found, strict=True):
         if len(columns) > 1:
             both = " and ".join(repr(cells[k]) for k in columns[:2])
-            raise _LineError(line, f"{both} could each be the {role} column; keep one")
+            raise LineError(line, f"{both} could each be the {role} column; keep one")
     return tuple(columns[0] for columns in found)
 
 
@@ -188,13 +185,13 @@ def _note_preamble(lines: Sequence[str], layout: _Layout, notes: Notes) -> None:
         if not cells or _is_comment(text) or text.strip().lower().startswith("sep="):
             continue
         if layout.header is None and (len(cells) > 1 or cells[0][0].isdigit()):
-            raise _LineError(
+            raise LineError(
                 line,
                 f"{text[:60]!r} is neither an edge nor a known header; name the columns from, to "
                 "and susceptance",
             )
         if layout.delimiter != " " and _is_edge(cells):
-            raise _LineError(line, "an edge stands above the header")
+            raise LineError(line, "an edge stands above the header")
         notes.add(f"line {line} is read as a title: {text.strip()[:60]}")
     harmless = LABEL_NAMES | {"", "unnamed0"}
     if unread := [
@@ -220,23 +217,23 @@ def _edge_rows(lines: Sequence[str], layout: _Layout, notes: Notes) -> list[_Row
         if line < layout.first_line or not cells or cells == layout.header:
             continue
         if text.count('"') % 2:
-            raise _LineError(line, "a quote is not closed; a cell must stay on one line")
+            raise LineError(line, "a quote is not closed; a cell must stay on one line")
         if layout.delimiter == " " and "#" in cells:
             cells = cells[: cells.index("#")]
         if len(cells) > width:
-            raise _LineError(
+            raise LineError(
                 line,
                 f"has {len(cells)} cells, where {width} are expected; with decimal commas, "
                 "separate the cells by semicolons",
             )
         if len(cells) <= max(layout.columns):
-            raise _LineError(
+            raise LineError(
                 line,
                 f"has {len(cells)} of {width} cells; a value is missing or the file is cut off",
             )
         rows.append(_Row(line, [cells[k] for k in layout.columns]))
         if len(rows) > MAX_BRANCHES:
-            raise _LineError(line, f"is past the limit of {MAX_BRANCHES:,} branches")
+            raise LineLimitError(line, f"is past the limit of {MAX_BRANCHES:,} branches")
     if commented:
         notes.warn(f"comments that look like edges are left out, on line {listed(commented)}")
     return rows
@@ -250,9 +247,9 @@ def _is_adjacency_matrix(rows: Sequence[_Row]) -> bool:
 def _label(row: _Row, column: int) -> BusId:
     cell = " ".join(row.cells[column].split())
     if cell.lower() in _MISSING:
-        raise _LineError(row.line, f"a bus is missing: its cell holds {cell!r}")
+        raise LineError(row.line, f"a bus is missing: its cell holds {cell!r}")
     if any(unicodedata.category(letter) == "Cc" for letter in cell):
-        raise _LineError(row.line, f"the bus {cell[:40]!r} holds a control character")
+        raise LineError(row.line, f"the bus {cell[:40]!r} holds a control character")
     if _SCIENTIFIC.fullmatch(cell) and float(cell).is_integer():
         return int(float(cell))
     whole = _WHOLE.fullmatch(cell)
@@ -263,14 +260,14 @@ def _susceptances(rows: Sequence[_Row], delimiter: str, notes: Notes) -> list[fl
     cells = [_without_comment(row.cells[2]) for row in rows]
     for row, cell in zip(rows, cells, strict=True):
         if not _NUMBER.fullmatch(cell):
-            raise _LineError(
+            raise LineError(
                 row.line,
                 f"the susceptance {cell[:40]!r} is not a finite number; write it in per unit, "
                 "with no unit or thousands separator",
             )
     commas, points = ([k for k, cell in enumerate(cells) if mark in cell] for mark in ",.")
     if commas and points:
-        raise _LineError(
+        raise LineError(
             rows[max(commas[0], points[0])].line,
             f"{cells[commas[0]]} and {cells[points[0]]} mix decimal commas and points; use one",
         )
@@ -278,7 +275,7 @@ def _susceptances(rows: Sequence[_Row], delimiter: str, notes: Notes) -> list[fl
     if marked and all(_MAYBE_THOUSANDS.fullmatch(cells[k]) for k in marked):
         # Semicolons go with decimal commas, and every other separator with decimal points.
         if commas and delimiter != ";":
-            raise _LineError(
+            raise LineError(
                 rows[commas[0]].line,
                 f"the comma in {cells[commas[0]]} could mark decimals or thousands; use a point",
             )
@@ -297,7 +294,7 @@ def _check_repeats(
     repeats = []
     for row, (one, other), b in zip(rows, ends, susceptances, strict=True):
         if (other, one, b) in seen:
-            raise _LineError(
+            raise LineError(
                 row.line,
                 f"repeats line {seen[other, one, b]} in reverse, which could mean one line or two; "
                 "list each line once, and parallel lines in the same direction",
@@ -318,7 +315,7 @@ def _check_spellings(first_line: dict[BusId, int]) -> None:
         letters = unicodedata.normalize("NFKC", letters).casefold()
         earlier = spellings.setdefault("".join(filter(str.isprintable, letters)), bus)
         if earlier != bus:
-            raise _LineError(
+            raise LineError(
                 line,
                 f"{bus!a} and {earlier!a} differ only in letter case, in encoding or in ways that "
                 "do not show; spell each bus one way",

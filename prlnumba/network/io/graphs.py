@@ -3,13 +3,24 @@
 # ruff: noqa: SIM905
 
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from prlnumba.network.io.notes import Notes
-from prlnumba.network.model import PV, SLACK, BusId, Network, check_size, listed
+from prlnumba.network.model import (
+    PV,
+    ROUNDED,
+    SLACK,
+    BusId,
+    Network,
+    check_size,
+    is_rounded,
+    listed,
+)
+from prlnumba.support.checks import LimitError
 
 SUSCEPTANCE_NAMES = ("b", "susceptance", "weight")
 # Beside these, b could well mean line charging, and leaving them out would change the grid.
@@ -101,7 +112,8 @@ def network_from_graph(graph: Any, notes: Notes) -> Network:
     injections, voltages, slacks = [], [], []
     for k, (node, data) in enumerate(graph.nodes(data=True)):
         values = {
-            key: _attribute(data, names, f"node {node}") for key, names in _NODE_NAMES.items()
+            key: _attribute(data, names, f"node {node}", notes)
+            for key, names in _NODE_NAMES.items()
         }
         injections.append(0.0 if values["p"] is None else values["p"])
         voltages.append(1.0 if values["vm"] is None else values["vm"])
@@ -141,7 +153,7 @@ def _susceptances(edges: Sequence[tuple[Any, Any, Mapping]], notes: Notes) -> li
         return [1.0] * len(edges)
     susceptances = []
     for u, v, data in edges:
-        value = _attribute(data, names, f"the edge from {u} to {v}")
+        value = _attribute(data, names, f"the edge from {u} to {v}", notes)
         if value is None:
             raise ValueError(f"the edge from {u} to {v} has no {names[0]}, though others do")
         susceptances.append(value)
@@ -149,19 +161,21 @@ def _susceptances(edges: Sequence[tuple[Any, Any, Mapping]], notes: Notes) -> li
     return susceptances
 
 
-def _attribute(data: Mapping, names: Sequence[str], owner: str) -> float | None:
+def _attribute(data: Mapping, names: Sequence[str], owner: str, notes: Notes) -> float | None:
     keys = [key for key in data if plain_name(key) in names]
     if not keys:
         return None
     if len(keys) > 1:
         raise ValueError(f"{owner} has both {keys[0]} and {keys[1]}; keep one")
     value = data[keys[0]]
-    if not isinstance(value, Real | np.bool_) or value != value:
+    if not isinstance(value, Real | Decimal | np.bool_) or value != value:
         raise ValueError(f"{owner} has {keys[0]} = {value!r}, which is not a real number")
     try:
+        if is_rounded(value) and ROUNDED not in notes.texts:
+            notes.warn(ROUNDED)
         return float(value)
     except OverflowError:
-        raise ValueError(f"{owner} has a {keys[0]} that is too large") from None
+        raise LimitError(f"{owner} has a {keys[0]} that is too large") from None
 
 
 def _note_unread(owner: str, attributes: Sequence[Mapping], read: set[str], notes: Notes) -> None:

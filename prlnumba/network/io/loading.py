@@ -3,11 +3,13 @@
 import os
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from prlnumba.network.io.csv_file import read_csv_file
+from prlnumba.network.io.errors import reworded
 from prlnumba.network.io.graphs import network_from_graph
 from prlnumba.network.io.matlab.m_file import read_m_file
 from prlnumba.network.io.matlab.mat_file import read_mat_file
@@ -16,7 +18,8 @@ from prlnumba.network.io.notes import Notes
 from prlnumba.network.io.pandapower_net import net_from_json, network_from_pandapower
 from prlnumba.network.io.tables import network_from_tables
 from prlnumba.network.model import Network
-from prlnumba.support.storage import check_stamp, read_json
+from prlnumba.support.checks import LimitError
+from prlnumba.support.storage import FileFormatError, check_stamp, read_json
 from prlnumba.systems.files import (
     RESULT_VERSION,
     SUFFIXES,
@@ -31,9 +34,29 @@ from prlnumba.systems.quadrics import QuadricSystem
 def load_network(source: object) -> Network:
     """A network from a file, a name, a PYPOWER dict, a pandapower net or a NetworkX graph.
 
-    Files are MATPOWER cases (.m, .mat, .json), pandapower or result files (.json) and edge lists
-    (.csv). Names are such as case9, cycle6 and paper3. What the source holds and the model does
-    not is named in `.notes`, and in a warning too if it could change the equations.
+    Parameters
+    ----------
+    source : str, path, dict, pandapowerNet, networkx.Graph or Network
+        Files are MATPOWER cases (.m, .mat, .json), pandapower or result files (.json) and edge
+        lists (.csv). Names are such as case9, cycle6 and paper3.
+
+    Returns
+    -------
+    Network
+        What the source holds and the model leaves out or rounds is named in `notes`, and in a
+        warning too if it could change the equations.
+
+    Raises
+    ------
+    FileFormatError
+        If a file is damaged, or holds no network that can be modelled.
+    LimitError
+        If the source is past a stated limit.
+
+    Examples
+    --------
+    >>> load_network("case9")
+    <Network 'case9': 9 buses, 9 branches>
     """
     notes = Notes()
     return _announced(_load(source, notes), notes)
@@ -52,7 +75,9 @@ def load_system_or_network(source: str, index: int | None = None) -> QuadricSyst
     if not is_json:
         return load_network(source)
     notes = Notes()
-    return _announced(_from_mapping(stored, path.stem, source, notes), notes)
+    with _reading():
+        network = _from_mapping(stored, path.stem, source, notes)
+    return _announced(network, notes)
 
 
 def _announced(network: Network, notes: Notes) -> Network:
@@ -96,8 +121,21 @@ def _from_path_or_name(text: str, notes: Notes) -> Network:
     if path.is_dir():
         raise ValueError(f"{path}: is a folder, not a file")
     if reader is None:
-        raise ValueError(f"{path}: a network file's name must end in {', '.join(_READERS)}")
-    return reader(path, notes)
+        raise FileFormatError(f"{path}: a network file's name must end in {', '.join(_READERS)}")
+    with _reading():
+        return reader(path, notes)
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    """The readers also take data from memory, so it is here that a fault becomes a file's."""
+    try:
+        yield
+    except ValueError as error:
+        is_elsewhere = isinstance(error.__cause__, OSError | ImportError)
+        if is_elsewhere or isinstance(error, LimitError | FileFormatError):
+            raise
+        raise FileFormatError(str(error)) from None
 
 
 def _read_json_file(path: Path, notes: Notes) -> Network:
@@ -118,7 +156,7 @@ def _from_mapping(stored: Mapping[Any, Any], name: str, source: str, notes: Note
         try:
             return Network.from_dict(own)  # type: ignore[arg-type]
         except ValueError as error:
-            raise ValueError(f"{source}: {error}") from None
+            raise reworded(error, f"{source}: {error}") from None
     if len(stored) == 1 and isinstance(stored.get("mpc"), Mapping):
         stored = stored["mpc"]
     return network_from_tables(stored, name=name, source=source, notes=notes)

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from prlnumba.network.io.errors import reworded
 from prlnumba.network.io.notes import Notes
 from prlnumba.network.io.tables import network_from_tables
 from prlnumba.network.model import BusId, Network, check_size, listed
+from prlnumba.support.checks import LimitError
 
 # pandapower allocates an array as long as the largest index.
 MAX_INDEX = 10_000_000
@@ -51,10 +53,10 @@ def net_from_json(stored: Mapping[str, Any], source: str) -> Any:
     """
     try:
         import pandapower
-    except ImportError:
+    except ImportError as error:
         raise ValueError(
             f"{source}: is a pandapower file; install prlnumba[pandapower] to read it"
-        ) from None
+        ) from error
     with _refusing(source):
         fields = stored["_object"]
         fields = json.loads(fields) if isinstance(fields, str) else fields
@@ -86,7 +88,7 @@ def _refusing(source: str) -> Iterator[None]:
             warnings.simplefilter("ignore")
             yield
     except ValueError as error:
-        raise ValueError(f"{source}: {error}") from error
+        raise reworded(error, f"{source}: {error}") from error
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
         raise ValueError(f"{source}: pandapower cannot convert the net ({cause})") from error
@@ -153,7 +155,7 @@ def _check_references(net: Any, key: str) -> None:
     if not table.index.is_unique:
         raise ValueError(f"{key} {table.index[table.index.duplicated()][0]} appears twice")
     if table.index.min() < 0 or table.index.max() > MAX_INDEX:
-        raise ValueError(f"{key} indices must lie from 0 to the limit of {MAX_INDEX:,}")
+        raise LimitError(f"{key} indices must lie from 0 to the limit of {MAX_INDEX:,}")
     references = [table[column] for column in _BUS_COLUMNS if column in table]
     references += [table["element"][table["et"] == "b"]] if key == "switch" else []
     for buses in references:

@@ -5,25 +5,29 @@
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from prlnumba.network.io.errors import reworded
 from prlnumba.network.io.notes import Notes
 from prlnumba.network.model import (
     PQ,
     PV,
+    ROUNDED,
     SLACK,
     BusId,
     ElementError,
     Indices,
     Network,
     check_size,
+    is_rounded,
     listed,
 )
-from prlnumba.support.checks import Floats
+from prlnumba.support.checks import Floats, LimitError
 
 MAX_CASE_BYTES = 2**23
 
@@ -59,6 +63,7 @@ class _Table:
     rows: Indices
     source: str
     lines: Sequence[int] | None
+    is_rounded: bool = False
 
     def __getitem__(self, column: str) -> Floats:
         return self.values[:, _COLUMNS[self.name].index(column)]
@@ -66,10 +71,10 @@ class _Table:
     def only(self, kept: NDArray[np.bool_]) -> "_Table":
         return replace(self, values=self.values[kept], rows=self.rows[kept])
 
-    def error(self, index: int, cause: str) -> ValueError:
+    def error(self, index: int, cause: str, kind: type[ValueError] = ValueError) -> ValueError:
         row = self.rows[index]
         place = f"line {self.lines[row]}" if self.lines else f"{self.name} row {row + 1}"
-        return ValueError(f"{self.source}, {place}: {cause}")
+        return kind(f"{self.source}, {place}: {cause}")
 
     def require(self, column: str, good: NDArray[np.bool_], rule: str) -> None:
         if not good.all():
@@ -121,6 +126,8 @@ def network_from_tables(
     qmin, qmax = _reactive_limits(gen, gen_bus, kinds, notes)
     from_bus, to_bus = (branch.positions(end, bus["bus_i"]) for end in ("fbus", "tbus"))
     base_mva = _base_mva(fields["basemva"], source)
+    if bus.is_rounded or gen.is_rounded or branch.is_rounded or is_rounded(fields["basemva"]):
+        notes.warn(ROUNDED)
     try:
         return Network(
             name=name,
@@ -152,9 +159,10 @@ def network_from_tables(
         )
     except ElementError as error:
         table = {"bus": bus, "generator": gen, "branch": branch}[error.part]
-        raise table.error(error.index, str(error)) from None
+        kind = LimitError if isinstance(error, LimitError) else ValueError
+        raise table.error(error.index, str(error), kind) from None
     except ValueError as error:
-        raise ValueError(f"{source}: {error}") from None
+        raise reworded(error, f"{source}: {error}") from None
 
 
 def _fields(case: Mapping[Any, Any], source: str) -> dict[str, Any]:
@@ -183,7 +191,9 @@ def _number(value: object) -> float:
         return np.nan
     if isinstance(value, str):
         value = value.replace("_Inf_", "Inf").replace("_NaN_", "NaN")
-    if isinstance(value, Real | np.bool_) or (isinstance(value, str) and "_" not in value):
+    if isinstance(value, Real | Decimal | np.bool_) or (
+        isinstance(value, str) and "_" not in value
+    ):
         with contextlib.suppress(ValueError, OverflowError):
             return float(value)
     shown = repr(value[:40]) if isinstance(value, str) else f"this {type(value).__name__}"
@@ -202,12 +212,12 @@ def _table(name: str, rows: Any, source: str, lines: Sequence[int] | None) -> _T
         rows = np.atleast_2d(np.asarray(rows))
     elif not isinstance(rows, list | tuple):
         raise ValueError(f"{source}: {name} must be a table: a list of rows of numbers")
-    elif rows and isinstance(rows[0], Real):
+    elif rows and isinstance(rows[0], Real | Decimal):
         rows = [rows]  # MATLAB's jsonencode flattens a table of one row.
     try:
         check_size(*(len(rows) * (name == table) for table in ("bus", "branch", "gen")))
     except ValueError as error:
-        raise ValueError(f"{source}: {error}") from None
+        raise reworded(error, f"{source}: {error}") from None
     if not len(rows):
         raise ValueError(f"{source}: the {name} table is empty")
 
@@ -221,6 +231,7 @@ def _table(name: str, rows: Any, source: str, lines: Sequence[int] | None) -> _T
                 index,
                 f"the {name} row has {len(row):,} columns, where {needed} are needed "
                 f"({' '.join(_COLUMNS[name])}) and the limit is {_MAX_COLUMNS}",
+                LimitError if len(row) > needed else ValueError,
             )
         if len(row) != len(rows[0]):
             raise table.error(index, f"has {len(row)} columns, but the first row {len(rows[0])}")
@@ -229,7 +240,7 @@ def _table(name: str, rows: Any, source: str, lines: Sequence[int] | None) -> _T
             table.values[index] = [_number(cell) for cell in cells]
         except ValueError as error:
             raise table.error(index, str(error)) from None
-    return table
+    return replace(table, is_rounded=any(is_rounded(row[:needed]) for row in rows))
 
 
 def _note_other_fields(fields: Mapping[str, Any], source: str, notes: Notes) -> None:

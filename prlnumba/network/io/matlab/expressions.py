@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from prlnumba.network.io.matlab.tokens import MatlabError, Token, Tokens
+from prlnumba.network.io.errors import LineError, LineLimitError
+from prlnumba.network.io.matlab.tokens import Token, Tokens
 from prlnumba.support.checks import Floats
 
 MAX_NESTING = 32
@@ -39,7 +40,7 @@ class Columns:
     values: Floats
 
 
-class Unsupported(MatlabError):
+class Unsupported(LineError):
     def __init__(self, line: int, what: str) -> None:
         super().__init__(
             line,
@@ -58,7 +59,7 @@ class Evaluator:
         self._depth = 0
         self._cells_computed = 0
 
-    def unexpected(self) -> MatlabError:
+    def unexpected(self) -> LineError:
         token = self._tokens.current
         if token.kind == "symbol" and token.text in "'\"":
             return Unsupported(token.line, "a text is not closed, or a table is transposed")
@@ -78,7 +79,7 @@ class Evaluator:
         tokens = self._tokens
         self._depth += 1
         if self._depth > MAX_NESTING:
-            raise MatlabError(tokens.current.line, f"nesting is past the limit of {MAX_NESTING}")
+            raise LineLimitError(tokens.current.line, f"nesting is past the limit of {MAX_NESTING}")
         value = self._product(in_brackets)
         while tokens.at("+", "-"):
             # [1 -2] has two elements, while [1 - 2] and [1-2] have one.
@@ -146,7 +147,7 @@ class Evaluator:
             raise Unsupported(token.line, f"'{token.text}' here does not scale columns by a number")
         if not math.isfinite(right) or (symbol == "/" and right == 0):
             cause = f"columns are scaled by '{symbol} {right:g}'"
-            raise MatlabError(token.line, f"{cause}, which is not finite; is a baseKV 0?")
+            raise LineError(token.line, f"{cause}, which is not finite; is a baseKV 0?")
         self._spend(left.values.size, token.line)
         with np.errstate(all="ignore"):
             return Columns(left.table, _OPERATORS[symbol](left.values, right))
@@ -154,7 +155,7 @@ class Evaluator:
     def _spend(self, cells: int, line: int) -> None:
         self._cells_computed += cells
         if self._cells_computed > MAX_CELLS_COMPUTED:
-            raise MatlabError(line, f"past the limit of {MAX_CELLS_COMPUTED:,} computed entries")
+            raise LineLimitError(line, f"past the limit of {MAX_CELLS_COMPUTED:,} computed entries")
 
     def _primary(self, in_brackets: bool) -> Any:
         tokens = self._tokens
@@ -222,9 +223,7 @@ class Evaluator:
         usual = int(np.bincount(widths).argmax()) if rows else 0
         for row, line in zip(rows, lines, strict=True):
             if len(row) != usual:
-                raise MatlabError(
-                    line, f"this row has {len(row)} columns, where others have {usual}"
-                )
+                raise LineError(line, f"this row has {len(row)} columns, where others have {usual}")
             if not all(isinstance(cell, float) for cell in row):
                 raise Unsupported(line, "a table holds something other than single numbers")
         if widths == [1]:
@@ -239,11 +238,13 @@ class Evaluator:
         lines: list[int] = []
         while not tokens.accept(closer):
             if tokens.current.kind == "eof":
-                raise MatlabError(
+                raise LineError(
                     opener.line, f"'{opener.text}' is never closed; the file is cut off"
                 )
             if len(rows) > MAX_ROWS:
-                raise MatlabError(opener.line, f"the table is past the limit of {MAX_ROWS:,} rows")
+                raise LineLimitError(
+                    opener.line, f"the table is past the limit of {MAX_ROWS:,} rows"
+                )
             if plain := tokens.plain_row():
                 rows.append(plain[0])
                 lines.append(plain[1])
@@ -268,6 +269,4 @@ def _real(token: Token, function: Callable[..., float], *arguments: float) -> fl
         return function(*arguments)
     except (ValueError, ArithmeticError):
         shown = " and ".join(f"{argument:g}" for argument in arguments)
-        raise MatlabError(
-            token.line, f"'{token.text}' of {shown} has no finite real value"
-        ) from None
+        raise LineError(token.line, f"'{token.text}' of {shown} has no finite real value") from None

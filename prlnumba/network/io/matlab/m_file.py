@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from prlnumba.network.io.errors import LineError, LineLimitError, reworded
 from prlnumba.network.io.matlab.expressions import (
     MAX_NESTING,
     Columns,
@@ -10,10 +11,11 @@ from prlnumba.network.io.matlab.expressions import (
     Matrix,
     Unsupported,
 )
-from prlnumba.network.io.matlab.tokens import MatlabError, Tokens
+from prlnumba.network.io.matlab.tokens import Tokens
 from prlnumba.network.io.notes import Notes
 from prlnumba.network.io.tables import MAX_CASE_BYTES, network_from_tables
 from prlnumba.network.model import Network, check_size
+from prlnumba.support.checks import LimitError
 from prlnumba.support.storage import read_text
 
 
@@ -51,8 +53,8 @@ def read_m_file(path: Path, notes: Notes) -> Network:
     try:
         script = _Script(text)
         fields = script.run()
-    except MatlabError as error:
-        raise ValueError(f"{path}, {error}") from None
+    except LineError as error:
+        raise reworded(error, f"{path}, {error}") from None
     if script.rescaled:
         notes.add(f"columns are rescaled as the file says on line {', '.join(script.rescaled)}")
     tables = {key: value for key, value in fields.items() if isinstance(value, Matrix)}
@@ -85,7 +87,7 @@ class _Script:
             if tokens.current.kind != "eof":
                 raise
             cause = "the file ends inside a statement: it is cut off, or lacks its last semicolon"
-            raise MatlabError(tokens.current.line, cause) from None
+            raise LineError(tokens.current.line, cause) from None
         while self._next_statement():
             if tokens.current.text not in _ENDINGS:
                 raise Unsupported(tokens.current.line, "code follows the function's end")
@@ -93,7 +95,7 @@ class _Script:
         fields = self._fields()
         for key, value in fields.items():
             if isinstance(value, Matrix) and value.promises_conversion and value.lines:
-                raise MatlabError(
+                raise LineError(
                     value.lines[0],
                     f"the {key} table's comment says that it is converted below, but no statement "
                     "does so; the file is cut off. If it is converted already, delete the comment",
@@ -168,7 +170,7 @@ class _Script:
         while tokens.accept("."):
             target.append(evaluator.name())
         if len(target) > MAX_NESTING:
-            raise MatlabError(line, f"nesting is past the limit of {MAX_NESTING}")
+            raise LineLimitError(line, f"nesting is past the limit of {MAX_NESTING}")
         if tokens.accept("="):
             self._set(target, evaluator.expression(), line)
         elif tokens.at("("):
@@ -195,8 +197,8 @@ class _Script:
             # Said now, or the user would first mend whatever else the file holds, in vain.
             try:
                 check_size(len(value.values))
-            except ValueError as error:
-                raise MatlabError(line, str(error)) from None
+            except LimitError as error:
+                raise LineLimitError(line, str(error)) from None
         struct[name] = value
 
     def _rescale(self, target: list[str], line: int) -> None:
@@ -211,7 +213,7 @@ class _Script:
         if not isinstance(value, Columns) or value.table is not table:
             raise Unsupported(line, "columns are replaced, not rescaled")
         if value.values.shape[1] != len(columns):
-            raise MatlabError(line, "the two sides have different numbers of columns")
+            raise LineError(line, "the two sides have different numbers of columns")
         table.values[:, columns] = value.values
         table.promises_conversion = False
         self.rescaled.append(str(line))

@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from prlnumba.network.io.errors import reworded
 from prlnumba.network.io.notes import Notes
 from prlnumba.network.io.tables import MAX_CASE_BYTES, network_from_tables
 from prlnumba.network.model import Network, listed
+from prlnumba.support.checks import LimitError
 from prlnumba.support.storage import read_bytes
 
 MAX_UNPACKED_BYTES = 2**26
@@ -40,7 +42,7 @@ def read_mat_file(path: Path, notes: Notes) -> Network:
     try:
         variables = _Reader(data).variables()
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise reworded(error, f"{path}: {error}") from None
     cases = [
         name
         for name, value in variables.items()
@@ -76,7 +78,7 @@ class _Reader:
         variables: dict[str, Any] = {}
         for count, (kind, payload) in enumerate(self._elements(self._body)):
             if count >= MAX_VARIABLES:
-                raise ValueError(f"is past the limit of {MAX_VARIABLES:,} variables")
+                raise LimitError(f"is past the limit of {MAX_VARIABLES:,} variables")
             if kind == _COMPRESSED:
                 kind, payload = self._next(self._elements(self._inflate(payload)))
             name, value = self._array(kind, payload, is_variable=True)
@@ -93,7 +95,7 @@ class _Reader:
             raise _damaged() from None
         self._bytes_left -= len(data)
         if self._bytes_left < 0:
-            raise ValueError(f"unpacks past the limit of {MAX_UNPACKED_BYTES // 2**20} MiB")
+            raise LimitError(f"unpacks past the limit of {MAX_UNPACKED_BYTES // 2**20} MiB")
         if not inflater.eof:
             raise _damaged()
         return memoryview(data)
@@ -170,7 +172,7 @@ class _Reader:
         width = max(self._integers(elements, 1, 1)[0], 1)
         names = self._next(elements)[1]
         if len(names) > width * MAX_VARIABLES:
-            raise ValueError(f"a struct is past the limit of {MAX_VARIABLES:,} fields")
+            raise LimitError(f"a struct is past the limit of {MAX_VARIABLES:,} fields")
         return {
             _text(names[at : at + width]): self._array(*self._next(elements), is_variable=False)[1]
             for at in range(0, len(names), width)

@@ -3,6 +3,8 @@
 import re
 from typing import Literal, NamedTuple
 
+from prlnumba.network.io.errors import LineError, LineLimitError
+
 # Rows of plain numbers do not count, so only a file that is mostly code gets near this.
 MAX_TOKENS = 500_000
 
@@ -31,11 +33,6 @@ class Token(NamedTuple):
     text: str
     line: int
     spaced: bool  # white space comes before it, which separates elements inside brackets
-
-
-class MatlabError(ValueError):
-    def __init__(self, line: int, cause: str) -> None:
-        super().__init__(f"line {line}: {cause}")
 
 
 class Tokens:
@@ -106,7 +103,7 @@ class Tokens:
     def _spend(self) -> None:
         self._count += 1
         if self._count > MAX_TOKENS:
-            raise MatlabError(self._line, f"the file is past the limit of {MAX_TOKENS:,} tokens")
+            raise LineLimitError(self._line, f"the file is past the limit of {MAX_TOKENS:,} tokens")
 
 
 def _without_block_comments(text: str) -> str:
@@ -125,5 +122,5 @@ def _without_block_comments(text: str) -> str:
                 start = mark.end()
     if depth:
         line = text.count("\n", 0, start) + 1
-        raise MatlabError(line, "the block comment is never closed; is the file cut off?")
+        raise LineError(line, "the block comment is never closed; is the file cut off?")
     return "".join([*pieces, text[start:]])
