@@ -32,6 +32,8 @@ _HOMES = {
     "estimate_count": "reward.kac_rice",
     "expected_count": "reward.gaussian_mean",
     "export_report": "report.export",
+    "export_system": "report.solutions.outputs",
+    "format_result": "report.solutions.outputs",
     "load_network": "network.io.loading",
     "load_system": "systems.files",
     "maximize": "search.maximum",
@@ -39,6 +41,7 @@ _HOMES = {
     "operating_points": "network.operating",
     "paper_reward": "reward.paper",
     "sample_factors": "systems.sampling",
+    "save_result": "report.solutions.outputs",
     "save_system": "systems.files",
     "solve": "roots.solver",
     "write_report": "report.page",
@@ -54,6 +57,9 @@ if typing.TYPE_CHECKING:
     from prlnumba.network.operating import operating_points as operating_points
     from prlnumba.report.export import export_report as export_report
     from prlnumba.report.page import write_report as write_report
+    from prlnumba.report.solutions.outputs import export_system as export_system
+    from prlnumba.report.solutions.outputs import format_result as format_result
+    from prlnumba.report.solutions.outputs import save_result as save_result
     from prlnumba.reward.gaussian_mean import expected_count as expected_count
     from prlnumba.reward.kac_rice import Estimate as Estimate
     from prlnumba.reward.kac_rice import FewSamplesWarning as FewSamplesWarning

@@ -123,7 +123,7 @@ def test_an_edited_stability_claim_does_not_hold(run, tmp_path):
 def test_complete_without_proof_is_checked_by_solving_again(run, tmp_path):
     save_system("s.json", QuadricSystem([[[0, 0.5], [0.5, 0]], [[1, 0], [0, 0]]], [1, 4]))
     assert (
-        "2 real solutions: complete by path accounting; each proved"
+        "2 real solutions: complete; each proved. That there are no more"
         in run("solve", "s.json", "-o", "r.json")[1]
     )
     assert "by path accounting done again" in run("verify", "r.json")[1]

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from prlnumba.cli.shared import add_source, load
+from prlnumba.cli.shared import add_source, load, say
 
 
 def register(commands: Any) -> None:
@@ -20,10 +20,10 @@ def register(commands: Any) -> None:
 
 def _export(options: argparse.Namespace) -> int:
     from prlnumba.network.model import Network
-    from prlnumba.network.system import NetworkSystem
-    from prlnumba.systems.export import EXPORTS
+    from prlnumba.report.solutions.outputs import export_system
 
     subject = load(options)
-    system = NetworkSystem(subject) if isinstance(subject, Network) else subject
-    print(EXPORTS[options.to](system), end="")
+    print(export_system(subject, options.to), end="")
+    if isinstance(subject, Network):
+        say("these equations have twice as many real roots as the grid has operating points")
     return 0

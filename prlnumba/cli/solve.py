@@ -1,7 +1,6 @@
 """`prlnumba solve`."""
 
 import argparse
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +8,7 @@ from prlnumba.cli.shared import add_source, load, say
 
 if TYPE_CHECKING:
     from prlnumba.network.model import Network
-    from prlnumba.network.operating import OperatingPoints
     from prlnumba.systems.quadrics import QuadricSystem
-
-_MOST_VOLTAGES = 150_000
 
 
 def register(commands: Any) -> None:
@@ -59,88 +55,46 @@ def register(commands: Any) -> None:
 
 def _solve(options: argparse.Namespace) -> int:
     from prlnumba.network.model import Network
-    from prlnumba.report.solutions.text import solutions_text, statement
+    from prlnumba.report.solutions.outputs import format_of, rendered, result_fields
+    from prlnumba.report.solutions.verdicts import statement
     from prlnumba.support.storage import write_text
 
     subject = load(options)
-    suffixes = (".json", ".csv", ".html") if isinstance(subject, Network) else (".json", ".csv")
-    for path in map(Path, options.output):
-        if path.suffix.lower() not in suffixes:
-            raise ValueError(f"{path}: --output must end in {', '.join(suffixes)} for this input")
+    is_grid = isinstance(subject, Network)
+    files = {Path(path): format_of(path, "--output", is_grid=is_grid) for path in options.output}
+    for path in files:
         if path.resolve() == Path(options.file).resolve():
             raise ValueError(f"{path}: --output would replace the input file")
-    if options.index_one and not isinstance(subject, Network):
+    if options.index_one and not is_grid:
         raise ValueError("--index-one applies only to a grid")
-    if options.checkpoint and Path(options.checkpoint).resolve() in [
-        Path(path).resolve() for path in options.output
-    ]:
+    if options.checkpoint and Path(options.checkpoint).resolve() in map(Path.resolve, files):
         raise ValueError(f"{options.checkpoint}: --output would replace the checkpoint")
-    result, status = _result(subject, options)
+    found, status = _found(subject, options)
+    printed = "json" if options.json else "csv" if options.csv else "text"
+    is_stored = bool(files) or printed != "text"
+    result = result_fields(
+        found, options.index_one, options.all, is_stored=is_stored, progress=True
+    )
     try:
-        for path in map(Path, options.output):
-            write_text(path, _formatted(result, path.suffix.lower()))
+        for path, to in files.items():
+            write_text(path, rendered(result, to))
     finally:
         # A file that cannot be written must not cost the user the result.
-        if options.json or options.csv:
-            print(_formatted(result, ".json" if options.json else ".csv"), end="")
-            if options.csv or not result["complete"]:
-                say(statement(result))
-        else:
-            print(solutions_text(result, options.all))
+        print(rendered(result, printed, options.all), end="")
+        if options.csv or (options.json and not result["complete"]):
+            say(statement(result))
     return status
 
 
-def _result(
-    subject: "QuadricSystem | Network", options: argparse.Namespace
-) -> tuple[dict[str, Any], int]:
+def _found(subject: "QuadricSystem | Network", options: argparse.Namespace) -> tuple[Any, int]:
     from prlnumba.network.model import Network
     from prlnumba.network.operating import operating_points
-    from prlnumba.network.results import network_result
-    from prlnumba.roots.results import system_result
     from prlnumba.roots.solver import solve
     from prlnumba.support.progress import Interrupted
 
     solver: Any = operating_points if isinstance(subject, Network) else solve
     settings = {key: getattr(options, key) for key in ("method", "seed", "budget", "checkpoint")}
     try:
-        found, status = solver(subject, **settings, progress=True), 0
+        return solver(subject, **settings, progress=True), 0
     except Interrupted as stop:
-        found, status = stop.partial, 130
-    if not isinstance(subject, Network):
-        return system_result(subject, found), status
-    return network_result(found, *_listed(found, options)), status
-
-
-def _listed(points: "OperatingPoints", options: argparse.Namespace) -> tuple[Any, str]:
-    """The rows to list, or None for all. A large grid has too many to work out and to store."""
-    import numpy as np
-
-    from prlnumba.report.solutions.text import MOST_ROWS
-
-    is_stored = options.json or options.csv or options.output
-    most = _MOST_VOLTAGES // len(points.bus_ids) if is_stored else MOST_ROWS
-    most = max(points.n_real, 2) if options.all else most
-    if options.index_one and points.n_real:
-        normal = points.normal or 0
-        rows = points.index_one(options.index_one, limit=most - 1, progress=True)
-        is_cut, rows = len(rows) == most - 1, rows[rows != normal]
-        which = f"the {len(rows):,} nearest" if is_cut else f"all {len(rows):,} found"
-        chosen_as = (
-            f"the normal point and then {which} of {options.index_one} index 1, nearest first,"
-        )
-        return np.append(normal, rows), chosen_as
-    if points.method != "tracing" or points.n_real <= most:
-        return None, ""
-    return np.arange(most), f"the {most:,} of highest voltage (--all lifts this)"
-
-
-def _formatted(result: dict[str, Any], suffix: str) -> str:
-    if suffix == ".html":
-        from prlnumba.report.solutions.network_page import network_page
-
-        return network_page(result)
-    from prlnumba.report.solutions.text import solutions_csv
-
-    return (
-        json.dumps(result, allow_nan=False) + "\n" if suffix == ".json" else solutions_csv(result)
-    )
+        return stop.partial, 130

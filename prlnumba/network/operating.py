@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,18 +27,73 @@ from prlnumba.roots.solver import solve_with
 from prlnumba.support.checks import Complexes, Floats, check_choice, check_integer, check_seed
 from prlnumba.support.progress import Interrupted
 from prlnumba.support.storage import PathLike
+from prlnumba.support.views import frame, notebook_view
+from prlnumba.support.words import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 # A voltage this small is zero but for rounding, and has no angle.
 _DEAD_BUS = 1e-12
+_POINTS_IN_A_NOTEBOOK = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OperatingPoints:
-    """Row k of each array is point k; the highest lowest voltage comes first, then small angles.
+    """The real solutions of a grid's power flow equations, from `operating_points`.
 
-    `complete` means that every path was accounted for. Otherwise `n_real` is a lower bound and
-    `reason` says why. Reactive limits are ignored, and only reported. The proof and the stability
-    indices are worked out when first asked for.
+    Row k of each array is point k. The points are sorted by their lowest voltage, highest first,
+    and `len` counts them. Reactive limits are ignored, and only reported. The proof and the
+    stability indices are worked out when first asked for.
+
+    Attributes
+    ----------
+    n_real, n_proved : int
+        How many isolated points were found, and how many of those are proved.
+    complete, exact : bool
+        Whether there are no more, and whether that is proved. Otherwise `n_real` is a lower bound.
+    reason : str
+        Why there may be more, and what to try.
+    normal : int or None
+        The row of the normal operating point: the stable one that Newton's method, or a load ramp
+        from zero, reaches. None if there is none. It is often 0, so test it with `is None`.
+    voltages, vm, va : ndarray, shape (points, buses)
+        Complex voltages and their sizes, per unit; their angles in degrees.
+    injections : ndarray, shape (points, buses)
+        Generation less demand, in MW + j·MVAr.
+    broken_limits : ndarray, shape (points, buses)
+        Whether a bus's generators are outside their reactive limits.
+    instability_index, voltage_instability_index : ndarray
+        The unstable modes of the machines and of the loads; −1 if linearising does not decide.
+    stable : ndarray
+        Whether both indices are 0.
+    multiplicity : ndarray
+        Above 1 at a repeated point, such as the nose of a PV curve.
+    not_isolated : ndarray
+        The voltages at some points on curves of solutions, which `n_real` leaves out.
+    method : str
+        "homotopy" or "tracing".
+    settled : bool
+        Whether tracing stopped because it found nothing new.
+    growth : ndarray
+        For tracing: rows of (curves followed, points found).
+    n_complex : int
+        The regular complex solutions, the real ones included.
+    network : Network
+    bus_ids : tuple
+        The bus of each column.
+    system, roots : QuadricSystem, Solutions
+        The equations as quadrics, and their roots: two, x and −x, for each point.
+
+    Examples
+    --------
+    >>> points = operating_points("case9")
+    >>> len(points), points.exact, points.normal
+    (8, True, 0)
+    >>> points.vm[points.normal].min().round(3).item()
+    0.958
     """
 
     system: NetworkSystem  # the equations, for `certify`
@@ -148,7 +204,29 @@ class OperatingPoints:
     def index_one(
         self, kind: str = "swing", *, limit: int | None = None, progress: bool = False
     ) -> NDArray:
-        """The rows whose "swing" or "voltage" index is 1, nearest to the normal point first."""
+        """The points with one unstable mode, nearest to the normal point first.
+
+        Parameters
+        ----------
+        kind : {"swing", "voltage"}
+            Which index must be 1.
+        limit : int, optional
+            The most rows to give.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        ndarray
+            Rows, by the Euclidean distance of their complex voltages from the normal point's.
+            If there is no normal point, they keep their order.
+
+        Examples
+        --------
+        >>> points = operating_points("case9")
+        >>> points.voltage_instability_index[points.index_one("voltage")].tolist()
+        [1, 1, 1]
+        """
         check_choice("kind", kind, nearest.INDICES)
         most = self.n_real if limit is None else check_integer("limit", limit, 1)
         return nearest.index_one(self.network, self.voltages, self.normal, kind, most, progress)
@@ -165,6 +243,87 @@ class OperatingPoints:
     def exact(self) -> bool:
         """Whether it is proved that there are no other operating points."""
         return self._certificate.exact and self.n_proved == self.n_real
+
+    def __len__(self) -> int:
+        return self.n_real
+
+    def __bool__(self) -> bool:
+        """A result with no point is still an answer."""
+        return True
+
+    def to_frame(self) -> "DataFrame":
+        """The points as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point: its stability, and then vm_BUS and va_BUS for each bus.
+
+        Examples
+        --------
+        >>> table = operating_points("case9").to_frame()
+        >>> table.loc[table["normal"], "losses_mw"].round(2).tolist()
+        [4.95]
+        """
+        return self._frame(np.arange(len(self)))
+
+    def plot(self, ax: "Axes | None" = None, *, row: int | None = None) -> "Figure":
+        """Draws the network with one point's voltages: sizes as colours, and angles as text.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        row : int, optional
+            The point. By default the normal one, or else row 0.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> operating_points("case9").plot().axes[0].get_title()
+        'case9: the normal operating point (row 0 of 8)'
+        """
+        network = self.network
+        if row is None and not len(self):
+            return network._drawn(ax, f"{network.name}: no operating point was found")
+        row = self.normal or 0 if row is None else check_integer("row", row, 0)
+        if row >= len(self):
+            raise ValueError(f"there is no row {row} among {counted(len(self), 'operating point')}")
+        which = "the normal operating point" if row == self.normal else "a point that is not normal"
+        title = f"{network.name}: {which} (row {row:,} of {len(self):,})"
+        angles = [f": {round(angle, 1) + 0.0:g}°" for angle in angles_of(self.voltages[row])]
+        return network._drawn(ax, title, np.abs(self.voltages[row]), angles)
+
+    def _normal_first(self) -> NDArray:
+        return np.argsort(np.arange(len(self)) != self.normal, kind="stable")
+
+    def _frame(self, rows: NDArray) -> "DataFrame":
+        network, V = self.network, self.voltages[rows]
+        swing, load = (index(network, V) for index in nearest.INDICES.values())
+        columns = {
+            "normal": rows == self.normal,
+            "stable": (swing == 0) & (load == 0),
+            "instability_index": swing,
+            "voltage_instability_index": load,
+            "multiplicity": self.multiplicity[rows],
+            "lowest_vm": np.abs(V).min(axis=1),
+            "losses_mw": stability.power_injections(network, V).real.sum(axis=1) * network.base_mva,
+        }
+        for name, values in (("vm", np.abs(V)), ("va", angles_of(V))):
+            columns |= {f"{name}_{bus}": values[:, k] for k, bus in enumerate(self.bus_ids)}
+        return frame(columns).set_axis(rows).rename_axis("row")
+
+    def _repr_html_(self) -> str:
+        count = counted(len(self), "operating point")
+        verdict = f"{count}: complete" + ", and proved exact" * self.exact
+        verdict = verdict if self.complete else f"at least {count}. Not complete: {self.reason}"
+        normal = "There is no normal point" if self.normal is None else "The normal one comes first"
+        shown = self._frame(self._normal_first()[:_POINTS_IN_A_NOTEBOOK])
+        more = f"; {len(shown)} are shown" * (len(shown) < len(self))
+        return notebook_view(f"{self.network.name}: {verdict}. {normal}{more}.", shown)
 
     def __repr__(self) -> str:
         reason = f", reason={self.reason!r}" * (not self.complete)
@@ -185,9 +344,33 @@ def operating_points(
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> OperatingPoints:
-    """The real solutions of the power flow equations, for anything that `load_network` takes.
+    """Every real solution of a grid's power flow equations, or as many as can be found.
 
-    The other arguments are as for `solve`. "auto" is homotopy up to 200,000 complex roots.
+    Parameters
+    ----------
+    network : Network, path or name
+        Anything that `load_network` reads.
+    method : {"auto", "homotopy", "tracing"}
+        Homotopy finds every point, and tracing a proved lower bound. "auto" is homotopy up to
+        200,000 complex roots, or fewer on a short budget.
+    seed : int
+        One seed gives one result, unless the budget cuts the search short.
+    budget : float
+        The most seconds that tracing takes, or inf. The normal point is found however few.
+    checkpoint : str or path, optional
+        Tracing saves its work in this file, and resumes from it.
+    progress : bool
+        Whether to show progress bars.
+
+    Returns
+    -------
+    OperatingPoints
+        `exact` says whether it is proved that there are no more.
+
+    Examples
+    --------
+    >>> operating_points("case9").n_real
+    8
     """
     effort, seed = Effort.of(method, budget), check_seed(seed)
     system = NetworkSystem(load_network(network))

@@ -85,7 +85,7 @@ def derived_fields(
     """What follows from each point's voltages. A file may leave any of it out."""
     network = system.network
     normal = normal_row(network, voltages, system.reached)
-    power = stability.power_injections(network, voltages) * network.base_mva
+    power = stability.power_injections(network, voltages) * network.base_mva + 0j  # no −0
     swing = stability.instability_index(network, voltages)
     index = stability.voltage_instability_index if load_model else stability.first_voltage_index
     load = index(network, voltages)

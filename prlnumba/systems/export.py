@@ -8,20 +8,38 @@ from prlnumba.systems.quadrics import QuadricSystem
 def phcpack_input(system: QuadricSystem) -> str:
     """For `phc -b in out`."""
     polynomials = _polynomials(system, "x{}")
-    return f"{system.n}\n" + "".join("\n ".join(terms) + ";\n" for terms in polynomials)
+    equations = "".join("\n ".join(terms) + ";\n" for terms in polynomials)
+    # PHCpack reads no further than the last semicolon, and takes a line that starts with TITLE.
+    title = f"\nTITLE : {remark}\n" if (remark := _remark(system)) else ""
+    return f"{system.n}\n{equations}{title}"
 
 
 def julia_input(system: QuadricSystem) -> str:
     """A script for HomotopyContinuation.jl."""
     equations = "".join(f"    {' '.join(terms)},\n" for terms in _polynomials(system, "x[{}]"))
+    comment = f"# {remark}\n" if (remark := _remark(system)) else ""
+    count = 'nreal(result), " real solutions"'
+    if system.roots_per_solution > 1:
+        count += f', ", so ", div(nreal(result), {system.roots_per_solution}), " {system.noun}s"'
     return (
-        f"using HomotopyContinuation\n\n@var x[1:{system.n}]\n"
-        f"F = System([\n{equations}]; variables = x)\n"
-        'result = solve(F)\nprintln(nreal(result), " real solutions")\n'
+        f"{comment}using HomotopyContinuation\n\n@var x[1:{system.n}]\n"
+        f"F = System([\n{equations}]; variables = x)\nresult = solve(F)\nprintln({count})\n"
     )
 
 
 EXPORTS = {"phcpack": phcpack_input, "julia": julia_input}
+
+
+def _remark(system: QuadricSystem) -> str:
+    remarks = []
+    if system.roots_per_solution == 2:
+        remarks.append(
+            f"These equations have twice as many real roots as there are {system.noun}s: "
+            "x and -x are the same one."
+        )
+    if system._unrounded:
+        remarks.append("The given fractions or large integers are rounded to doubles here.")
+    return " ".join(remarks)
 
 
 def _polynomials(system: QuadricSystem, variable: str) -> list[list[str]]:
@@ -34,7 +52,7 @@ def _polynomials(system: QuadricSystem, variable: str) -> list[list[str]]:
             else f"{2 * Q[j, k]:+.16E}*{names[j]}*{names[k]}"
             for j, k in np.argwhere(np.triu(Q))
         ]
-        terms += [f"{-c:+.16E}"] * bool(c or not terms)
+        terms += [f"{0.0 - c:+.16E}"] * bool(c or not terms)
         # Julia reads "a +b" inside brackets as two items.
         polynomials.append([terms[0].removeprefix("+"), *(f"{t[0]} {t[1:]}" for t in terms[1:])])
     return polynomials

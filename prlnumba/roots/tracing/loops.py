@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from prlnumba.kernels.curves import arcs as kernel
 from prlnumba.kernels.curves.arcs import DEPTH, SENSE, SIDE, STOP, WANTED, WORK, Pace, trace_arcs
 from prlnumba.kernels.simd.arithmetic import WIDTH
-from prlnumba.roots.tracing.clock import NO_DEADLINE, Clock
+from prlnumba.roots.tracing.clock import NO_DEADLINE
 from prlnumba.roots.tracing.frames import MAX_DENSE_N, Frame
 from prlnumba.roots.tracing.proved import UNPROVED, ProvedRoots, with_room
 from prlnumba.support.checkpoints import State

@@ -1,0 +1,186 @@
+"""`format_result`, `save_result` and `export_system`: the command's outputs, from Python."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prlnumba.network.io.loading import load_network
+from prlnumba.network.operating import OperatingPoints
+from prlnumba.network.results import network_result
+from prlnumba.network.stability.nearest import INDICES
+from prlnumba.network.system import NetworkSystem
+from prlnumba.report.solutions.text import MOST_ROWS, solutions_csv, solutions_text
+from prlnumba.roots.results import system_result
+from prlnumba.roots.solutions import Solutions
+from prlnumba.support.checks import check_choice
+from prlnumba.support.storage import PathLike, write_text
+from prlnumba.systems.export import EXPORTS
+from prlnumba.systems.quadrics import QuadricSystem, check_system
+
+_FORMATS = ("text", "json", "csv", "html")
+_MOST_VOLTAGES = 150_000
+
+
+def format_result(
+    result: Solutions | OperatingPoints,
+    to: str = "text",
+    *,
+    index_one: str | None = None,
+    everything: bool = False,
+) -> str:
+    """A result as `prlnumba solve` prints or writes it.
+
+    Parameters
+    ----------
+    result : Solutions or OperatingPoints
+        From `solve` or `operating_points`.
+    to : {"text", "json", "csv", "html"}
+        "json" is a result file, which `verify` checks. "html" is for grids only.
+    index_one : {"swing", "voltage"}, optional
+        List only a grid's normal point and then those whose index of this kind is 1.
+    everything : bool
+        Without it, text lists 40 solutions, and a traced grid at most 150,000 voltages.
+
+    Returns
+    -------
+    str
+        It ends in a newline.
+
+    Examples
+    --------
+    >>> print(format_result(operating_points("case9")))
+    case9: 9 buses, 9 branches
+    8 operating points: complete, and proved exact.
+    The normal operating point is point 1, shown first.
+    ...
+    """
+    if check_choice("to", to, _FORMATS) == "html" and isinstance(result, Solutions):
+        raise ValueError("only a grid's operating points can be drawn as html")
+    fields = result_fields(result, index_one, everything, is_stored=to != "text")
+    return rendered(fields, to, everything)
+
+
+def save_result(
+    path: PathLike,
+    result: Solutions | OperatingPoints,
+    *,
+    index_one: str | None = None,
+    everything: bool = False,
+) -> None:
+    """Writes a result as `prlnumba solve -o` does.
+
+    Parameters
+    ----------
+    path : str or path
+        It ends in .json, .csv or, for a grid, .html. The file is replaced only once it is whole.
+    result : Solutions or OperatingPoints
+        From `solve` or `operating_points`.
+    index_one, everything
+        As for `format_result`.
+
+    Examples
+    --------
+    >>> save_result("case9.json", operating_points("case9"))
+    >>> load_network("case9.json")
+    <Network 'case9': 9 buses, 9 branches>
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"path must be a file's path, got {type(path).__name__}; it comes first")
+    to = format_of(path, "the path", is_grid=not isinstance(result, Solutions))
+    write_text(path, format_result(result, to, index_one=index_one, everything=everything))
+
+
+def export_system(system: object, to: str = "phcpack") -> str:
+    """The equations as input for another solver, as `prlnumba export` prints them.
+
+    A grid's equations have two roots, x and −x, for each operating point. The text says so.
+
+    Parameters
+    ----------
+    system : QuadricSystem, Network, path or name
+        A system, or a grid in any form that `load_network` reads.
+    to : {"phcpack", "julia"}
+        A file for `phc -b`, or a script for HomotopyContinuation.jl.
+
+    Returns
+    -------
+    str
+        Its coefficients are doubles, written in full.
+
+    Examples
+    --------
+    >>> print(export_system(QuadricSystem([[[4]]], [9])), end="")
+    1
+    4.0000000000000000E+00*x1^2
+     - 9.0000000000000000E+00;
+    """
+    write = EXPORTS[check_choice("to", to, EXPORTS)]
+    return write(
+        system if isinstance(system, QuadricSystem) else NetworkSystem(load_network(system))
+    )
+
+
+def format_of(path: PathLike, name: str, *, is_grid: bool) -> str:
+    suffixes = (".json", ".csv", ".html") if is_grid else (".json", ".csv")
+    if (suffix := Path(path).suffix.lower()) not in suffixes:
+        raise ValueError(f"{path}: {name} must end in {', '.join(suffixes)} for this input")
+    return suffix[1:]
+
+
+def result_fields(
+    result: Solutions | OperatingPoints,
+    index_one: str | None,
+    everything: bool,
+    *,
+    is_stored: bool,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """What every format is made from. It holds the proof, so one serves for several outputs."""
+    if isinstance(result, Solutions):
+        if index_one is not None:
+            raise ValueError("index_one applies only to a grid")
+        return system_result(check_system(result.system), result)
+    if not isinstance(result, OperatingPoints):
+        raise ValueError(
+            f"result must come from solve or operating_points, got {type(result).__name__}"
+        )
+    # A large grid has too many points to work out and to store.
+    most = _MOST_VOLTAGES // len(result.bus_ids) if is_stored else MOST_ROWS
+    most = len(result) + 2 if everything else most
+    if index_one is not None and check_choice("index_one", index_one, INDICES) and len(result):
+        return network_result(result, *_of_index_one(result, index_one, most, progress))
+    if not result.roots.evidence.roots_are_proved or len(result) <= most:
+        # Until it is proved, a count needs all its points as evidence.
+        return network_result(result)
+    which = f"the {most:,}" if result.normal is None else f"the normal point and the {most - 1:,}"
+    chosen_as = f"{which} of highest voltage (--all lifts this)"
+    return network_result(result, result._normal_first()[:most], chosen_as)
+
+
+def _of_index_one(
+    points: OperatingPoints, kind: str, most: int, progress: bool
+) -> tuple[NDArray, str]:
+    rows = points.index_one(kind, limit=most, progress=progress)
+    is_cut, rows = len(rows) == most, rows[: most - 1]
+    if points.normal is None:
+        return rows, f"the {'first ' * is_cut}points of {kind} index 1 ({len(rows):,})"
+    which = "the nearest" if is_cut else "those"
+    return np.append(points.normal, rows), (
+        f"the normal point and then {which} of {kind} index 1 ({len(rows):,}), nearest first,"
+    )
+
+
+def rendered(fields: dict[str, Any], to: str, everything: bool = False) -> str:
+    if to == "html":
+        from prlnumba.report.solutions.network_page import network_page
+
+        return network_page(fields)
+    if to == "csv":
+        return solutions_csv(fields)
+    if to == "json":
+        return json.dumps(fields, allow_nan=False) + "\n"
+    return solutions_text(fields, everything) + "\n"
