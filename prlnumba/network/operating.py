@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 # A voltage this small is zero but for rounding, and has no angle.
 _DEAD_BUS = 1e-12
-_POINTS_IN_A_NOTEBOOK = 10
+_POINTS_IN_A_NOTEBOOK, _MOST_ANGLES_DRAWN = 10, 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -268,7 +268,7 @@ class OperatingPoints:
         return self._frame(np.arange(len(self)))
 
     def plot(self, ax: "Axes | None" = None, *, row: int | None = None) -> "Figure":
-        """Draws the network with one point's voltages: sizes as colours, and angles as text.
+        """Draws the network with one point's voltages as colours, and in a small grid its angles.
 
         Parameters
         ----------
@@ -295,7 +295,12 @@ class OperatingPoints:
         which = "the normal operating point" if row == self.normal else "a point that is not normal"
         title = f"{network.name}: {which} (row {row:,} of {len(self):,})"
         angles = [f": {round(angle, 1) + 0.0:g}°" for angle in angles_of(self.voltages[row])]
-        return network._drawn(ax, title, np.abs(self.voltages[row]), angles)
+        return network._drawn(
+            ax,
+            title,
+            np.abs(self.voltages[row]),
+            angles if len(angles) <= _MOST_ANGLES_DRAWN else (),
+        )
 
     def _normal_first(self) -> NDArray:
         return np.argsort(np.arange(len(self)) != self.normal, kind="stable")

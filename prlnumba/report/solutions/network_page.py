@@ -10,13 +10,14 @@ from prlnumba.report.solutions.text import DYNAMIC_MODEL, fixed, normal_first, o
 from prlnumba.report.solutions.verdicts import Result, remarks, statement
 
 _MOST_DRAWN = 200
-_SIZE, _MARGIN, _DIAL = 400, 46, 20
+_SIZE, _ROOM_PER_BUS, _MARGIN, _DIAL = 400, 130, 46, 20
 
 
 def network_page(result: Result) -> str:
     network = result["network"]
     links = sorted(set(zip(network["from_bus"], network["to_bus"], strict=True)))
-    places = (_SIZE / 2 + layout(links) * (_SIZE / 2 - _MARGIN)).round(1).tolist()
+    size = max(_SIZE, round(_ROOM_PER_BUS * math.sqrt(len(network["bus_ids"]))))
+    places = (size / 2 + layout(links) * (size / 2 - _MARGIN)).round(1).tolist()
     buses = [
         {"label": str(label), "kind": KIND_NAMES[kind], "x": x, "y": y}
         for label, kind, (x, y) in zip(network["bus_ids"], network["kinds"], places, strict=True)
@@ -39,7 +40,7 @@ def network_page(result: Result) -> str:
             buses=buses,
             links=[(buses[a], buses[b]) for a, b in links],
             points=points,
-            size=_SIZE,
+            size=size,
             dial=_DIAL,
         )
     )

@@ -144,4 +144,4 @@ def _voltages(result: Result, points: Numbered) -> Table:
 
 
 def _wrapped(text: str) -> str:
-    return textwrap.fill(text, 100)
+    return textwrap.fill(text, 100, break_on_hyphens=False)

@@ -25,7 +25,8 @@ def statement(result: Result) -> str:
     if whole["exact"]:
         return f"{counted(count, noun)}: complete, and proved exact.{listed}"
     repeated = sum(multiplicity > 1 for multiplicity in _multiplicities(result))
-    proof = f"{proved:,} proved" if proved < count else "each proved" if count > 1 else "proved"
+    proof = "each proved" if count > 1 else "proved"
+    proof = proof if proved == count else f"{proved:,} proved" if proved else "none proved"
     proof += f", {repeated:,} repeated" * bool(repeated)
     if whole["complete"]:
         ground = _GROUNDS.get(result.get("evidence", Basis.NONE), _NUMERICAL)
