@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from prlnumba import count_real
+from prlnumba.report.studies.evaluation import evaluation_blocks, verdict
 from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
 from prlnumba.rl.evaluation.policies import Policy, gaussian_draws, no_move, random_walk
 from prlnumba.rl.evaluation.protocol import Trajectory, evaluate
@@ -75,6 +76,16 @@ def test_summary_of_a_worked_example(env):
     exceeding = [(entry["runs"], entry["median_steps"]) for entry in agent["exceeding"]]
     assert exceeding == [(2, 1.5), (1, 1), (0, None)]
     assert summary["agent_minus"]["no_move"]["mean"] == (-16 + 14 + 20) / 3
+
+
+def test_a_loss_too_small_to_show_has_no_minus_sign(env):
+    level = np.full((2, 1001), 8)
+    counts = {"agent": level - np.eye(2, 1001, 1, int), "no_move": level}
+    runs = {name: Trajectory(None, each, each > 0, each < 0) for name, each in counts.items()}
+    summary = summarize([Policy("agent", "Agent", None), no_move(env)], runs, [4])
+    report = str([verdict(summary, 1), *evaluation_blocks(summary)])
+    assert summary["agent_minus"]["no_move"]["mean"] < 0
+    assert "+0.00" in report and "−0.00" not in report
 
 
 def test_paired_difference_agrees_with_scipy():

@@ -7,7 +7,7 @@ import pytest
 import torch
 from gymnasium.utils.env_checker import check_env
 
-from prlnumba import ascend, count_real, sample_factors
+from prlnumba import QuadricSystem, ascend, count_real, sample_factors, solve
 from prlnumba.rl.agents import model as policy_files
 from prlnumba.rl.agents.dials import DialsEnv
 from prlnumba.rl.agents.guided import GuidedAgent
@@ -69,9 +69,10 @@ def test_an_action_is_judged_against_episodes_from_the_same_start():
 
 def test_the_solver_free_agent_never_tracks_a_root(monkeypatch):
     monkeypatch.delattr(Homotopy, "follow")
+    monkeypatch.delattr("prlnumba.roots.counting.count_systems")
     start = sample_factors(4, distribution="uniform")
     with pytest.raises(AttributeError):
-        count_real(start)
+        solve(QuadricSystem.from_factors(start))
     agent, log = trained(EllipsoidsEnv(4, L=5, N=300), 20)
     assert (log.steps, log.episodes, log.updates) == (20, 4, 15)
     for policy in [agent.policy(), *agent.rivals(), *searches(agent.env, 4)]:

@@ -17,7 +17,7 @@ from prlnumba.search.gradient.ascent import TUNED, constant_rule
 
 RECORDS = Path(__file__).parents[2] / "docs" / "records"
 # Every root is real, and no step of this size keeps them so.
-DIAGONAL = np.array([np.diag(row) for row in 0.9 - np.eye(4)])
+DIAGONAL = np.array([np.diag(row)[::-1] for row in 0.9 - np.eye(4)])
 BY_ROOTS = constant_rule(TUNED["exact"])
 BY_ROOTS.samples = None
 SEARCHES = {

@@ -83,7 +83,14 @@ class Transfer(Study):
             ratio = f"{ends.sum() / starts.sum():.2f}" if starts.any() else "–"
             doubled = f"{np.sum((ends >= 2 * starts) & (ends > 0))} of {len(runs)}"
             cells.append(
-                [str(n), number(starts.mean()), number(ends.mean()), interval(end), ratio, doubled]
+                [
+                    str(n),
+                    number(starts.mean()),
+                    number(ends.mean()),
+                    interval(end, "z.2f"),
+                    ratio,
+                    doubled,
+                ]
             )
         table = Table(
             "Mean count before and after the ascent",

@@ -63,7 +63,11 @@ class TuneDials(Study):
             "The centre of the search after each generation",
             ["Generation", *(dial.capitalize() for dial in Dials._fields), "Average count"],
             [
-                [str(k), *map(number, row["dials"].values()), marked(row, number(row["average"]))]
+                [
+                    str(k),
+                    *(number(x, "z.2f") for x in row["dials"].values()),
+                    marked(row, number(row["average"])),
+                ]
                 for k, row in enumerate(rows, 1)
             ],
             f"CMA-ES on the solver's count. A generation tries {_POPULATION} settings from the "

@@ -63,7 +63,7 @@ def _table(label: str, agent: Fields) -> Table:
             policy["label"],
             str(policy["runs"]),
             ("≥ " if policy["incomplete"] else "") + number(policy["average"]["mean"]),
-            interval(policy["average"]),
+            interval(policy["average"], "z.2f"),
             ", ".join(f"{mean:.1f}" for mean in policy["by_seed"]),
             *([NONE] * 4 if name == "agent" else _gain(policy)),
         ]
@@ -84,7 +84,7 @@ def _gain(policy: Fields) -> list[str]:
     gain = policy["agent_minus"]
     p_values = gain["p_value"], policy["agent_minus_by_seed"]["p_value"]
     return [
-        number(gain["mean"], "+.2f"),
-        interval(gain, "+.2f"),
+        number(gain["mean"], "+z.2f"),
+        interval(gain, "+z.2f"),
         *(NONE if p is None else f"{p:.2g}" for p in p_values),
     ]

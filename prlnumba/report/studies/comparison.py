@@ -46,8 +46,8 @@ def _gains(data: Fields) -> Table:
         [
             agent["label"],
             data["baselines"][name]["label"],
-            number(gain["mean"], "+.2f"),
-            interval(gain, "+.2f"),
+            number(gain["mean"], "+z.2f"),
+            interval(gain, "+z.2f"),
             NONE if gain["p_value"] is None else f"{gain['p_value']:.2g}",
         ]
         for agent in data["agents"]

@@ -6,6 +6,7 @@ from typing import Any
 
 from prlnumba.report.blocks import Block, Figure, Panel, Series, Table, Text
 from prlnumba.report.formats import NONE, interval, number
+from prlnumba.support.words import counted
 
 Fields = Mapping[str, Any]
 
@@ -19,8 +20,8 @@ def delta_study_blocks(data: Fields) -> list[Block]:
         Text(
             f"Gaussian systems: {len(systems):,}, with n = {data['n']} and a mean count of "
             f"{fmean(system['n_real'] for system in systems):.2f}. The paper's score uses N = "
-            f"{data['N']:,} points and M = {data['M']:,} tuples, and the estimate "
-            f"{data['samples']:,} samples. Each system has a seed of its own."
+            f"{counted(data['N'], 'point')} and M = {counted(data['M'], 'tuple')}, and the "
+            f"estimate {counted(data['samples'], 'sample')}. Each system has a seed of its own."
         )
     ]
     if few := sum(each["few_samples"] for system in systems for each in system["estimate"]):
@@ -48,7 +49,7 @@ def _correlations(data: Fields) -> Table:
 
 
 def _correlation(rho: Fields) -> list[str]:
-    return [NONE if rho["value"] is None else number(rho["value"], ".3f"), interval(rho)]
+    return [NONE if rho["value"] is None else number(rho["value"], "z.3f"), interval(rho, "z.2f")]
 
 
 def _sorted_scores(data: Fields) -> Figure:

@@ -6,6 +6,7 @@ from typing import Any
 
 from prlnumba.report.blocks import Block, Figure, Panel, Series, Table, Text
 from prlnumba.report.formats import NONE, number
+from prlnumba.support.words import counted
 
 Fields = Mapping[str, Any]
 
@@ -19,8 +20,8 @@ def estimate_accuracy_blocks(data: Fields) -> list[Block]:
         _verdict(cases),
         Text(
             f"Each case is a Gaussian system of its own, estimated with {data['seeds']:,} seeds "
-            f"of {data['samples']:,} samples. The reference is the mean count of perturbed "
-            "copies of its normal form."
+            f"of {counted(data['samples'], 'sample')}. The reference is the mean count of "
+            "perturbed copies of its normal form."
         ),
     ]
     if few := sum(case["few_samples"] for case in cases):
@@ -52,7 +53,7 @@ def _table(cases: Sequence[Fields]) -> Table:
             f"{case['reference']['mean']:.3f} ± {case['reference']['stderr']:.3f}",
             f"{case['reference']['copies']:,}",
             f"{case['mean']:.3f} ± {case['stderr']:.3f}",
-            NONE if case["z"] is None else number(case["z"], "+.2f"),
+            NONE if case["z"] is None else number(case["z"], "+z.2f"),
             f"{case['stated_error']:.3f}",
             f"{case['spread']:.3f}",
             f"{case['coverage']:.1%}",
@@ -66,7 +67,7 @@ def _table(cases: Sequence[Fields]) -> Table:
         rows,
         "± is one standard error, and z allows for both. The stated error is the root mean square "
         "of the estimates' own standard errors; the spread is their standard deviation over the "
-        "seeds. Coverage ignores the reference's error, which so counts against the estimate.",
+        "seeds. Coverage ignores the reference's error, and so is understated.",
         headline=True,
     )
 

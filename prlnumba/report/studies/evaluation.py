@@ -23,10 +23,10 @@ def verdict(evaluation: Fields, updates: int | None) -> Text:
     average = marked(policies["agent"], number(policies["agent"]["average"]["mean"]), "at least ")
     facts = f"The agent averages {average} real solutions."
     for name, gain in differences.items():
-        spread = "" if gain["low"] is None else f" (95% interval {interval(gain, '+.2f')})"
+        spread = "" if gain["low"] is None else f" (95% interval {interval(gain, '+z.2f')})"
         label = policies[name]["label"]
         label = label if label.isupper() else label.lower()
-        facts += f" Against {label}: {number(gain['mean'], '+.2f')}{spread}."
+        facts += f" Against {label}: {number(gain['mean'], '+z.2f')}{spread}."
     if updates is None:
         if evaluation["runs"] < 2:
             return Text(facts, "One run cannot show whether the agent is ahead.", "warning")
@@ -59,7 +59,7 @@ def evaluation_blocks(evaluation: Fields, counted: str = BOTH_SIGNS) -> list[Blo
     elif incomplete:
         marks = "Figures made from them are marked ≥, and gains may be biased."
         blocks.append(some_lower_bounds(incomplete, total, more=marks))
-    kind = "proved lower bounds" if proved else "numerical, not proved"
+    kind = "proved " * proved + "lower bounds" if incomplete == total else "numerical, not proved"
     counts = "" if incomplete else " Every count is complete: the solver accounted for every path."
     return [
         *blocks,
@@ -101,7 +101,7 @@ def _averages(evaluation: Fields) -> Table:
         [
             policy["label"],
             marked(policy, number(policy["average"]["mean"])),
-            interval(policy["average"]),
+            interval(policy["average"], "z.2f"),
             marked(policy, number(policy["by_step"][0]["mean"])),
             marked(policy, number(policy["by_step"][-1]["mean"])),
             marked(policy, str(policy["best"])),
@@ -122,8 +122,8 @@ def _differences(evaluation: Fields) -> Table:
     rows = [
         [
             evaluation["policies"][name]["label"],
-            number(gain["mean"], "+.2f"),
-            interval(gain, "+.2f"),
+            number(gain["mean"], "+z.2f"),
+            interval(gain, "+z.2f"),
             NONE if gain["p_value"] is None else f"{gain['p_value']:.2g}",
         ]
         for name, gain in evaluation["agent_minus"].items()

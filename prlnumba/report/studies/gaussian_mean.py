@@ -37,7 +37,7 @@ def _table(data: Fields) -> Table:
             str(size["n"]),
             f"{size['expected']:.3f}",
             _with_error(size, "gaussian"),
-            NONE if size["z"] is None else number(size["z"], "+.2f"),
+            NONE if size["z"] is None else number(size["z"], "+z.2f"),
             f"{size['asymptote']:.2f}",
             _with_error(size, "uniform"),
         ]

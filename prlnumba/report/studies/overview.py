@@ -43,11 +43,11 @@ def _table(title: str, rows: Sequence[Fields], caption: str) -> Table:
         [
             row["label"],
             marked(row, number(row["average"]["mean"])),
-            interval(row["average"]),
+            interval(row["average"], "z.2f"),
             marked(row, str(row["best"])),
             row["strongest"]["label"],
-            number(row["strongest"]["gain"]["mean"], "+.2f"),
-            interval(row["strongest"]["gain"], "+.2f"),
+            number(row["strongest"]["gain"]["mean"], "+z.2f"),
+            interval(row["strongest"]["gain"], "+z.2f"),
         ]
         for row in rows
     ]
