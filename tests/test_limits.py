@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import gymnasium
@@ -68,6 +69,7 @@ GO_TO = {
     "n, for `paper_reward`": lambda n: prl.paper_reward(cube(n)),
     "n, for `expected_count`, where floats end": lambda n: prl.expected_count(n),
     'n, for an environment with `reward="exact"`': lambda n: exact_env("Ellipsoids", n=n),
+    "digits in a fraction": lambda k: prl.QuadricSystem([[[Fraction(10**k + 1, 10**k)]]]),
     "`samples`, for `estimate_count`": lambda k: prl.estimate_count(A, samples=k),
     "`n_points`, for `paper_reward`": lambda k: prl.paper_reward(A, n_points=k),
     "`n_tuples`, for `paper_reward`": lambda k: prl.paper_reward(A, n_tuples=k),
@@ -120,7 +122,7 @@ def test_every_limit_is_tried():
 def test_just_past_the_limit(what, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     figure, _, unit = LIMITS[what].partition(" ")
-    with pytest.raises(ValueError, match=rf"limit[ a-z]* {LIMITS[what]}(?!,?\d)"):
+    with pytest.raises(prl.LimitError, match=rf"limit[ a-z]* {LIMITS[what]}(?!,?\d)"):
         GO_TO[what](int(figure.replace(",", "")) * (2**20 if unit else 1) + 1)
 
 

@@ -33,7 +33,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             heading_level: 3
-            members: false
+            members: [to_frame, plot]
             separate_signature: true
             line_length: 80
             show_bases: false
@@ -47,7 +47,7 @@ nav:
       - Power systems: tutorial-power-systems.md
       - Algebraic geometry: tutorial-algebraic-geometry.md
       - Reinforcement learning: tutorial-rl.md
-  - Solving: [command.md, systems.md, tracing.md, proof.md, estimate.md]
+  - Solving: [command.md, systems.md, results.md, tracing.md, proof.md, estimate.md]
   - Grids: [operating-points.md, network-files.md, network-model.md]
   - Searching and learning: [search.md, environments.md, agents.md, running.md, sweeps.md]
   - Reference:
