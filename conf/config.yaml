@@ -32,6 +32,11 @@ hydra:
     loggers:
       matplotlib:
         level: WARNING
+      # A run solves thousands of systems. hydra.verbose=[prlnumba.roots] shows each.
+      prlnumba.roots:
+        level: WARNING
+      prlnumba.search:
+        level: WARNING
   callbacks:
     launch:
       _target_: prlnumba.experiments.launch.Launch

@@ -44,6 +44,7 @@ _HOMES = {
     "save_result": "report.solutions.outputs",
     "save_system": "systems.files",
     "solve": "roots.solver",
+    "verify": "report.verification",
     "write_report": "report.page",
 }
 __all__ = sorted(_HOMES)
@@ -60,6 +61,7 @@ if typing.TYPE_CHECKING:
     from prlnumba.report.solutions.outputs import export_system as export_system
     from prlnumba.report.solutions.outputs import format_result as format_result
     from prlnumba.report.solutions.outputs import save_result as save_result
+    from prlnumba.report.verification import verify as verify
     from prlnumba.reward.gaussian_mean import expected_count as expected_count
     from prlnumba.reward.kac_rice import Estimate as Estimate
     from prlnumba.reward.kac_rice import FewSamplesWarning as FewSamplesWarning

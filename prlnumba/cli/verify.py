@@ -15,15 +15,9 @@ def register(commands: Any) -> None:
 
 
 def _verify(options: argparse.Namespace) -> int:
-    from prlnumba.network.verification import verify_network_result
-    from prlnumba.roots.verification import verify_system_result
-    from prlnumba.support.storage import check_stamp, read_json
-    from prlnumba.systems.files import RESULT_VERSION
+    from prlnumba.report.verification import verify
 
-    fields = read_json(options.file)
-    check_stamp(options.file, fields if isinstance(fields, dict) else {}, "result", RESULT_VERSION)
-    verify = verify_network_result if "network" in fields else verify_system_result
-    verdict = verify(options.file, fields)
+    verdict = verify(options.file)
     if not verdict.holds:
         say(f"{options.file} does NOT hold: {verdict.message}")
         return 1

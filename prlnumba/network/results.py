@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.network.equations import positions, unknowns_of
+from prlnumba.network.model import BusId
 from prlnumba.network.operating import OperatingPoints, angles_of
 from prlnumba.network.stability import indices as stability
 from prlnumba.network.stability.normal import normal_row
@@ -62,17 +63,22 @@ def _on_curves(points: OperatingPoints) -> list[dict[str, Any]]:
     for voltages in points.not_isolated:
         relative = voltages * np.exp(-1j * np.radians(network.slack_angle))
         x = unknowns_of(network.kinds, relative[None])[0]
-        null = np.append(np.linalg.svd(points.system.Q @ x)[2][-1], 0).reshape(-1, 2)
-        moves = np.linalg.norm(null, axis=1)[positions(network.kinds) // 2] > _MOVES
-        free = [network.bus_ids[bus] for bus in np.flatnonzero(moves)]
         samples.append(
             {
                 "vm": np.abs(voltages).tolist(),
                 "va": angles_of(voltages).tolist(),
-                "free_buses": free,
+                "free_buses": free_buses(points.system, x),
             }
         )
     return samples
+
+
+def free_buses(system: NetworkSystem, x: Floats) -> list[BusId]:
+    """Those whose voltages move along the curve of solutions through x."""
+    network = system.network
+    null = np.append(np.linalg.svd(system.Q @ x)[2][-1], 0).reshape(-1, 2)
+    moves = np.linalg.norm(null, axis=1)[positions(network.kinds) // 2] > _MOVES
+    return [network.bus_ids[bus] for bus in np.flatnonzero(moves)]
 
 
 def polar_voltages(vm: Floats, va: Floats) -> Complexes:

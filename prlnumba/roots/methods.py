@@ -17,6 +17,8 @@ AUTO_PATHS = 200_000
 MAX_REPEATED_N, MAX_REPEATED_GRID_PATHS = 16, 10_000
 # Past these, one traced count takes minutes.
 MAX_COUNTED_N, MAX_COUNTED_BUSES = 30, 60
+# No kind of system is solved completely past this.
+MAX_VERIFIED_PATHS = 1_000_000
 _PATHS_PER_SECOND = 2000
 
 

@@ -39,6 +39,7 @@ def claims(found: Solutions, certificate: Certificate) -> dict[str, Any]:
             "exact": certificate.exact and certificate.n_real == found.n_real,
             "n_complex": counted(found.n_complex),
             "reason": found.reason,
+            "evidence": found.evidence.no_more.value,
             "method": found.method,
             "seed": found.seed,
             "paths": found.path_counts,

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,30 +12,69 @@ from prlnumba.roots.homotopy.ends import Ends, Status, repeated_roots
 from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.roots.proof.sharpening import sharpen
 from prlnumba.support.checks import Complexes, Floats
+from prlnumba.support.views import canvas, frame, notebook_view
+from prlnumba.support.words import counted
+from prlnumba.systems.drawing import draw_roots
 from prlnumba.systems.equations import Equations
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 
 
 @dataclass(frozen=True, eq=False)
 class Solutions:
-    """The isolated roots that were found, x and −x alike.
+    """The isolated roots that `solve` found, x and −x alike. `len` counts the real ones.
 
-    `complete` means that every path was accounted for, so `n_real` is the number of real roots.
-    Otherwise `n_real` is a lower bound and `reason` says why. Tracing is never complete, lists
-    only roots that it has proved, and looks for none that is not real.
+    Attributes
+    ----------
+    real : ndarray, shape (n_real, n)
+        Each distinct real root once. Homotopy sorts them.
+    n_real : int
+        The number of real roots if `complete`, and otherwise a lower bound.
+    multiplicity : ndarray, shape (n_real,)
+    complete : bool
+        Whether there is evidence that no real root is missing. `certify` turns that into a proof.
+    reason : str
+        Why it is not complete, or "".
+    complex : ndarray, shape (n_complex, n)
+        The simple roots, real ones included. Tracing finds only those.
+    n_complex : int
+    not_isolated : ndarray
+        Some points on curves of roots, which are not counted.
+    path_status : ndarray of str
+        How each path ended: "regular", "infinite", "repeated", "not_isolated" or "lost". A path
+        stands for a pair ±x. Tracing's arcs end "joined", "singular" or "lost".
+    path_counts : dict
+        How many ended in each way.
+    method : str
+        "homotopy" or "tracing".
+    seed : int
+    settled : bool
+        Whether tracing stopped because it had ceased to find new roots.
+    growth : ndarray
+        For tracing: rows of (arcs followed, real roots found).
+    system : QuadricSystem
+
+    Examples
+    --------
+    >>> found = solve(QuadricSystem([np.diag([1, 0]), np.diag([0, 1])], [4, 0]))
+    >>> len(found), found.complete, found.multiplicity.tolist()
+    (2, True, [2, 2])
     """
 
-    real: Floats = field(repr=False)  # (n_real, n), each distinct root once
-    multiplicity: NDArray = field(repr=False)  # of each real root
-    complex: NDArray = field(repr=False)  # (n_complex, n): the regular roots, real ones too
-    not_isolated: Complexes = field(repr=False)  # some points on curves of roots
-    path_status: NDArray = field(repr=False)  # a name for each path; one path gives a pair ±x
+    real: Floats = field(repr=False)
+    multiplicity: NDArray = field(repr=False)
+    complex: NDArray = field(repr=False)
+    not_isolated: Complexes = field(repr=False)
+    path_status: NDArray = field(repr=False)
     system: Equations
     evidence: Evidence
     method: str
     seed: int
-    # For tracing: rows of (arcs followed, real roots found).
     growth: NDArray = field(default_factory=lambda: np.empty((0, 2), np.int64), repr=False)
 
     @property
@@ -68,6 +108,58 @@ class Solutions:
 
     def _real_on_curves(self) -> Floats:
         return self.not_isolated[~self.not_isolated.imag.any(axis=1)].real
+
+    def __len__(self) -> int:
+        return self.n_real
+
+    def __bool__(self) -> bool:
+        return True
+
+    def to_frame(self) -> "DataFrame":
+        """The real roots as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with the columns x1 to xn and multiplicity.
+
+        Examples
+        --------
+        >>> solve(QuadricSystem([[[1]]], [4])).to_frame()["x1"].tolist()
+        [-2.0, 2.0]
+        """
+        columns = {f"x{k + 1}": column for k, column in enumerate(self.real.T)}
+        return frame(columns | {"multiplicity": self.multiplicity}, "solution")
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draws the real roots by their first two entries; for n = 2, on the two conics.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = solve(QuadricSystem([np.diag([1, 4]), np.diag([4, 1])])).plot()
+        >>> figure.axes[0].get_title()
+        '4 real solutions: complete'
+        """
+        figure, ax = canvas(ax, self._headline())
+        draw_roots(ax, self.system, self.real)
+        return figure
+
+    def _headline(self) -> str:
+        found = counted(self.n_real, "real solution")
+        return f"{found}: complete" if self.complete else f"At least {found}"
+
+    def _repr_html_(self) -> str:
+        why = "." if self.complete else f". Not complete: {self.reason}."
+        return notebook_view(self._headline() + why, self.to_frame())
 
     def __repr__(self) -> str:
         reason = f", reason={self.reason!r}" * (not self.complete)

@@ -1,5 +1,6 @@
 """`solve`: the roots of a system, by the method that suits it."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,8 @@ from prlnumba.support.checks import check_seed
 from prlnumba.support.storage import PathLike
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 
+log = logging.getLogger(__name__)
+
 
 def solve(
     system: QuadricSystem,
@@ -23,11 +26,39 @@ def solve(
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Solutions:
-    """The isolated roots of the system, with a statement of whether any can be missing.
+    """The isolated roots of a system, with a statement of whether any real one can be missing.
 
-    "homotopy" finds every root. "tracing" finds real ones only, each proved, as a lower bound; it
-    stops within `budget` seconds, and resumes from the file `checkpoint`. "auto" is homotopy where
-    that is affordable, which is up to n = 18.
+    Parameters
+    ----------
+    system : QuadricSystem
+    method : {"auto", "homotopy", "tracing"}
+        Homotopy finds every root, up to n = 20. Tracing finds real ones only, each proved, as a
+        lower bound. "auto" is homotopy where that is affordable, which is up to n = 18.
+    seed : int
+        One seed gives one result, whatever the number of threads.
+    budget : float
+        The most seconds that tracing takes, or inf. A short one makes "auto" trace sooner.
+    checkpoint : str or path, optional
+        Tracing saves its work in this file, and resumes from it.
+    progress : bool
+        Whether to show a bar during long work.
+
+    Returns
+    -------
+    Solutions
+        Unless it is `complete`, `n_real` is a lower bound and `reason` says why.
+
+    Raises
+    ------
+    LimitError
+        If the system is too large for the method.
+    Interrupted
+        After Ctrl-C, with the roots so far.
+
+    Examples
+    --------
+    >>> solve(QuadricSystem([np.diag([1, 4]), np.diag([4, 1])]))
+    Solutions(n_real=4, n_complex=4, complete=True, method='homotopy')
     """
     check_system(system)
     return solve_with(system, Effort.of(method, budget), check_seed(seed), checkpoint, progress)
@@ -44,7 +75,9 @@ def solve_with(
         return trace(
             system, seed=seed, deadline=effort.deadline, checkpoint=checkpoint, progress=progress
         )
-    return all_roots(route_of(system), seed, progress)
+    found = all_roots(route_of(system), seed, progress)
+    log.info("Real roots: %d (%s).", found.n_real, found.reason or "complete")
+    return found
 
 
 def _solve_cone(system: QuadricSystem, seed: int, progress: bool) -> Solutions:

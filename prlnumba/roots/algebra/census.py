@@ -5,6 +5,7 @@ large it is or however near to another. The answer is that over the rationals un
 divides one of a few numbers that the system fixes; so it is evidence, and not a proof.
 """
 
+import logging
 from collections import Counter
 from functools import cached_property
 
@@ -14,6 +15,8 @@ from numpy.typing import NDArray
 
 from prlnumba.roots.algebra.groebner import Basis, Polynomial, TooMuchWork
 from prlnumba.systems.equations import Equations
+
+log = logging.getLogger(__name__)
 
 # Within both, a census takes a few seconds at most.
 MAX_CENSUS_PATHS, _MOST_TERMS = 1024, 80_000_000
@@ -63,9 +66,12 @@ def take_census(system: Equations, seed: int) -> Census | None:
         return None
     try:
         # Drawn from the system too, so that no input can be made to suit the prime.
-        return Census(*exact, np.random.default_rng([seed, int(system.digest(), 16)]))
+        census = Census(*exact, np.random.default_rng([seed, int(system.digest(), 16)]))
     except TooMuchWork:
+        log.info("Algebra on the coefficients would take too long.")
         return None
+    log.info("By algebra, complex roots: %s.", "a curve" if census.has_curve else 2 * census.total)
+    return census
 
 
 def _prime_for(numbers: list[flint.fmpq], rng: np.random.Generator) -> int:

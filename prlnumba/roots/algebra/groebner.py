@@ -138,7 +138,8 @@ class Basis:
 
     def _add_remainders(self, polynomials: list[Polynomial]) -> None:
         monomials, reduce = self._reducer(polynomials)
-        rows, rank = [], 0
+        rows: list[list[int]] = []
+        rank = 0
         # Most remainders are zero, so random combinations span them sooner than they do themselves.
         while rank > len(rows) - 2 and len(monomials):
             size = min(max(len(rows) // 2, _AT_ONCE), len(polynomials) + 2)

@@ -135,5 +135,6 @@ def _gather(ends: Ends, members: NDArray, late: Complexes, target: ProjectiveSys
     # A mean that is not real may yet have a real root beside it, among the members' ends.
     is_clear = not 10 * error < np.abs(mean.imag).max() < 4 * spread
     if is_root and is_clear and abs(scale) > 100 * error:
+        mean[np.abs(mean) < _TRACKING_NOISE] = 0
         ends.status[members], ends.points[members] = Status.REPEATED, mean
         ends.scales[members], ends.radii[members] = scale, 10 * error

@@ -4,7 +4,6 @@ Precision alone cannot tell a real point at infinity from a huge root, nor a dou
 close ones. So each end that is not a simple root needs evidence of its own.
 """
 
-import logging
 from collections import Counter
 from functools import cached_property
 
@@ -19,25 +18,20 @@ from prlnumba.roots.homotopy.ends import Ends, Status, distance, recurs, repeate
 from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.support.words import counted
 
-log = logging.getLogger(__name__)
-
 # An end counts as not real if its imaginary part is this many times its possible error.
 _CLEARLY = 4
 # Two homotopies do not end this near one another by chance.
 _SHARP = 1e-3
+# Up to here algebra is quicker than a second homotopy. Past it, it is the last resort.
+_QUICK_CENSUS_PATHS = 128
 
 
 class Judge:
     def __init__(self, target: ProjectiveSystem, may_hide_curves: bool, seed: int) -> None:
         self._target, self._may_hide_curves, self._seed = target, may_hide_curves, seed
         self._rational = RationalEnds(target)
-
-    @cached_property
-    def census(self) -> Census | None:
-        census = take_census(self._target.original[0], self._seed)
-        found = census and ("a curve of" if census.has_curve else 2 * census.total)
-        log.info("Algebra: %s.", f"{found} complex roots" if census else "out of reach")
-        return census
+        self._census: Census | None = None
+        self._has_tried_algebra = False
 
     @cached_property
     def _floor(self) -> float:
@@ -47,30 +41,48 @@ class Judge:
         """`earlier` are the ends of independent homotopies. Algebra may correct `ends`."""
         if ends.is_simple.all() and not self._doubtful(ends, []).any():
             return Basis.SIMPLE_ENDS
+        if len(ends.status) <= _QUICK_CENSUS_PATHS:
+            self._try_algebra()
         if self._matches_census(ends):
             return Basis.ALGEBRA
-        if self.knows_of_a_curve() or not any(agree(ends, other) for other in earlier):
+        if self._knows_of_a_curve() or not (earlier and _is_accounted_for(ends)):
             return Basis.NONE
+        if self._doubtful(ends, earlier).any():
+            self._try_algebra()
+            if self._matches_census(ends):
+                return Basis.ALGEBRA
         regular = len(ends.paths(Status.REGULAR))
-        is_best = all(len(other.paths(Status.REGULAR)) <= regular for other in earlier)
-        return (
-            Basis.AGREEMENT if is_best and not self._doubtful(ends, earlier).any() else Basis.NONE
+        is_confirmed = (
+            any(agree(ends, other) for other in earlier)
+            and all(len(other.paths(Status.REGULAR)) <= regular for other in earlier)
+            and not (self._knows_of_a_curve() or self._doubtful(ends, earlier).any())
         )
+        return Basis.AGREEMENT if is_confirmed else Basis.NONE
 
-    def knows_of_a_curve(self) -> bool:
-        return self.census is not None and self.census.has_curve
+    def _try_algebra(self) -> None:
+        if not self._has_tried_algebra:
+            self._has_tried_algebra = True
+            self._census = take_census(self._target.original[0], self._seed)
+
+    def _knows_of_a_curve(self) -> bool:
+        return self._census is not None and self._census.has_curve
 
     def give_up(self, ends: Ends, others: list[Ends]) -> str:
         """Leaves in `ends` only what has evidence, and says why the count is a lower bound."""
         total, causes = counted(len(ends.status), "path"), []
         on_curves = any(len(each.paths(Status.NOT_ISOLATED)) for each in [ends, *others])
-        if self.census is not None and not self.census.has_curve:
+        # Paths can meet on a curve too, but at other points in each homotopy.
+        on_curves |= _is_accounted_for(ends) and any(
+            _is_accounted_for(each) and not recurs(ends, each, Status.REPEATED).all()
+            for each in others
+        )
+        if self._has_no_curve():
             # Whatever looked like a curve is a crowd of roots.
             on_curves, ends.status[ends.paths(Status.NOT_ISOLATED)] = False, Status.LOST
-        if on_curves or self.knows_of_a_curve():
+        if on_curves or self._knows_of_a_curve():
             # A meeting of paths may be a point on the curve.
             ends.status[ends.paths(Status.REPEATED)] = Status.NOT_ISOLATED
-            hedge = "" if self.census else " (or the system is within rounding of such a one)"
+            hedge = "" if self._census else " (or the system is within rounding of such a one)"
             causes.append(f"the solutions are not all isolated: complex ones form a curve{hedge}")
         lost = len(ends.paths(Status.LOST))
         unconfirmed = ~np.any([recurs(ends, each, Status.REPEATED) for each in others], axis=0)
@@ -95,7 +107,7 @@ class Judge:
 
     def _matches_census(self, ends: Ends) -> bool:
         """If so, the paths that reached none of the roots found have nowhere finite to go."""
-        if (census := self.census) is None or census.has_curve:
+        if (census := self._census) is None or census.has_curve:
             return False
         regular, finite = len(ends.paths(Status.REGULAR)), ends.status == Status.REGULAR
         if regular != census.total:
@@ -135,12 +147,16 @@ class Judge:
         return doubtful
 
     def _has_no_curve(self) -> bool:
-        return self.census is not None and not self.census.has_curve
+        return self._census is not None and not self._census.has_curve
+
+
+def _is_accounted_for(ends: Ends) -> bool:
+    return bool((ends.status <= Status.REPEATED).all())
 
 
 def agree(ends: Ends, other: Ends) -> bool:
     """Whether both account for every path, with the same isolated roots."""
-    return all((each.status <= Status.REPEATED).all() for each in (ends, other)) and all(
+    return all(map(_is_accounted_for, (ends, other))) and all(
         len(ends.paths(status)) == len(other.paths(status)) and recurs(ends, other, status).all()
         for status in (Status.REGULAR, Status.REPEATED)
     )

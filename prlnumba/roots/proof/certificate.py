@@ -1,6 +1,8 @@
 """`certify`: how many distinct real roots are proved, and whether that is all of them."""
 
+import logging
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +12,16 @@ from prlnumba.roots.proof.boxes import MAX_PRECISE_N, TOLERANCE, Boxes, Prover, 
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve
 from prlnumba.support.checks import Complexes, as_numbers, check_finite, check_positive
+from prlnumba.support.views import canvas, frame, notebook_view
+from prlnumba.support.words import counted
 from prlnumba.systems.quadrics import QuadricSystem, check_system
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+log = logging.getLogger(__name__)
 
 MAX_SEARCH_N = 14
 # A stored root must be this near a true one, relative to its size.
@@ -19,13 +30,83 @@ STORED_TOLERANCE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """`n_real` is a proved lower bound on the real count, and with `exact` it is the count."""
+    """What `certify` proved. `len` counts the points that it was given.
+
+    Attributes
+    ----------
+    n_real : int
+        Distinct real roots proved at the points: a lower bound on the real count.
+    exact : bool
+        Whether it is proved that there is no other real root.
+    n_complex : int
+        Distinct roots proved at the points, the real ones included.
+    proved : ndarray of bool
+        For each point, whether it gave a root that no earlier one did.
+    is_real : ndarray of bool
+        For each point, whether it gave such a root and that root is real.
+
+    Examples
+    --------
+    >>> certify(QuadricSystem([[[1]]], [4]), [[2], [2], [3]]).proved.tolist()
+    [True, False, False]
+    """
 
     n_real: int
     exact: bool
-    n_complex: int  # distinct roots proved at the given points, the real ones included
-    proved: NDArray = field(repr=False)  # for each point: it gave a root that no earlier one did
-    is_real: NDArray = field(repr=False)  # for each point: that root is real
+    n_complex: int
+    proved: NDArray = field(repr=False)
+    is_real: NDArray = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.proved)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def to_frame(self) -> "DataFrame":
+        """What was proved at each point.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point, with the columns proved and is_real.
+
+        Examples
+        --------
+        >>> certify(QuadricSystem([[[1]]], [4]), [[2], [3]]).to_frame()["proved"].tolist()
+        [True, False]
+        """
+        return frame({"proved": self.proved, "is_real": self.is_real}, "point")
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draws how many points gave a real root, another root, or no new root.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> certify(QuadricSystem([[[1]]], [4]), [[2], [-2]]).plot().axes[0].get_title()
+        'Exactly 2 real solutions, proved'
+        """
+        figure, ax = canvas(ax, self._headline())
+        counts = [self.n_real, self.n_complex - self.n_real, len(self) - self.n_complex]
+        ax.bar_label(ax.bar(["proved real", "proved not real", "no new root proved"], counts))
+        ax.set_ylabel("points")
+        return figure
+
+    def _headline(self) -> str:
+        bound = "Exactly" if self.exact else "At least"
+        return f"{bound} {counted(self.n_real, 'real solution')}, proved"
+
+    def _repr_html_(self) -> str:
+        return notebook_view(f"{self._headline()}.", self.to_frame())
 
 
 def certify(
@@ -35,11 +116,29 @@ def certify(
     search: bool = True,
     tolerance: float = TOLERANCE,
 ) -> Certificate:
-    """Proves, in interval arithmetic, the regular roots that lie at `points`.
+    """Proves, in interval arithmetic, the simple roots that lie at `points`.
 
-    A point counts only if a root is within `tolerance` of it, relative to its size. Exactness
-    needs all 2^n complex roots: give them, or a result of `solve`. Where they are missing,
-    `search` looks for them up to n = 14; roots found that way never add to `n_real`.
+    Parameters
+    ----------
+    system : QuadricSystem
+    points : array_like of shape (k, n), or Solutions
+        Real or complex. x does not bring −x with it.
+    search : bool
+        An exact count needs every complex root. Where they are not among the points, this looks
+        for them, up to n = 14. Roots found that way never add to `n_real`.
+    tolerance : float
+        A point counts only if a root is this near to it, relative to its size. At most 0.01.
+
+    Returns
+    -------
+    Certificate
+        A repeated root cannot be proved, nor can a count be exact with roots at infinity.
+
+    Examples
+    --------
+    >>> system = QuadricSystem([np.diag([1, 4]), np.diag([4, 1])])
+    >>> certify(system, solve(system))
+    Certificate(n_real=4, exact=True, n_complex=4)
     """
     n = check_system(system).n
     tolerance = check_positive("tolerance", tolerance, 1e-2)
@@ -75,6 +174,7 @@ def _from_boxes(prover: Prover, boxes: Boxes) -> Certificate:
     to_original = prover.scaling.of_roots
     radii = np.ldexp(boxes.radii[proved, None], to_original)
     exact = prover.system.are_all_roots(times_two_to(boxes.centres[proved], to_original), radii)
+    log.info("Roots proved: %d, of which real: %d; exact: %s.", n_complex, n_real, exact)
     return Certificate(n_real, exact, n_complex, proved, proved & boxes.is_real)
 
 

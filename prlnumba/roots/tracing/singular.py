@@ -3,13 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from prlnumba.roots.projective import Scaling
 from prlnumba.roots.tracing.clock import Clock
 from prlnumba.roots.tracing.frames import Frame, unit_rows
 from prlnumba.support.checks import Floats
+from prlnumba.systems.equations import Equations
 
 _STEPS = 40
 _NEAR, _SOLVED = 1e-3, 1e-13
 _SINGULAR = 1e-7
+_ON_THE_CURVE = 1e-6
 _LARGEST_SQUARE = 1e8
 # Far enough that a repeated root, which is flat to its multiplicity, no longer looks like one.
 _STRIDE = 0.05
@@ -48,6 +51,18 @@ def roots_near(frame: Frame, points: Floats, clock: Clock) -> tuple[Floats, Floa
     on_curve[singular] = is_near & (_errors(frame, others) < _SOLVED)
     units = unit_rows(roots)
     return units[~singular], units[singular & ~on_curve], units[on_curve]
+
+
+def are_on_curves(system: Equations, points: Floats) -> NDArray:
+    """Whether each of these points, in the system's own units, passes the test of `roots_near`."""
+    scaling = Scaling.balancing(system)
+    frame, clock, passed = Frame(system, scaling), Clock(), []
+    for point in np.ldexp(points, -scaling.of_roots):
+        with np.errstate(all="ignore"):
+            found = roots_near(frame, frame.points_at(point[None]), clock)[2]
+        gaps = np.abs(frame.balanced(frame.sized(found)) - point)
+        passed.append(len(found) and gaps.max() <= _ON_THE_CURVE * np.abs(point).max())
+    return np.array(passed, bool)
 
 
 def _are_bounded(frame: Frame, points: Floats) -> NDArray:
