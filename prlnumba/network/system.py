@@ -78,9 +78,13 @@ class NetworkSystem(QuadricSystem, Route):
             )
         return G, B, c
 
-    def balls(self) -> tuple[Balls, Balls]:
+    def balls_of_terms(self) -> tuple[Balls, Balls]:
         G, B, c = self._data
-        return power_terms(self.network.kinds, self._pairs, G, B, arb(1)).dense(arb(0)), c
+        return power_terms(self.network.kinds, self._pairs, G, B, arb(1)).values, c
+
+    def balls(self) -> tuple[Balls, Balls]:
+        of_terms, c = self.balls_of_terms()
+        return self._terms._replace(values=of_terms).dense(arb(0)), c
 
     def rounding_of_terms(self) -> tuple[Floats, Floats]:
         G, B, c = self._data

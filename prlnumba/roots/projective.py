@@ -76,6 +76,11 @@ class Scaling:
         Q, c = system.balls()
         return Q * _powers_of_two(self.of_Q), c * _powers_of_two(self.of_c)
 
+    def exact_terms(self, system: Equations) -> tuple[Balls, Balls]:
+        """The same, with one ball for each of the system's terms."""
+        (Q, c), of_Q = system.balls_of_terms(), self.of_terms(system.terms().places)
+        return Q * _powers_of_two(of_Q), c * _powers_of_two(self.of_c)
+
 
 def _powers_of_two(exponents: NDArray) -> Balls:
     lowest, highest = int(exponents.min()), int(exponents.max())

@@ -47,6 +47,11 @@ class Equations(ABC):
         places = np.nonzero((self.Q != 0) | (self.rounding()[0] != 0))
         return Terms(self.n, np.array(places), self.Q[places])
 
+    def balls_of_terms(self) -> tuple[Balls, Balls]:
+        """As `balls`, with one ball for each of `terms`."""
+        Q, c = self.balls()
+        return Q[tuple(self.terms().places)], c
+
     def rounding_of_terms(self) -> tuple[Floats, Floats]:
         """As `rounding`, with one bound for each of `terms`."""
         of_Q, of_c = self.rounding()

@@ -122,8 +122,22 @@ def test_a_grids_terms_give_the_scales_and_bounds_of_its_dense_form(name):
     assert np.append(sparse[0] + 2 * t, sparse[1] - t) == pytest.approx(np.hstack(dense), abs=1e-6)
     prover = Prover(system)
     x = np.ldexp(system.guesses()[-1:] * (1 + 1e-7), -prover.scaling.of_roots).astype(complex)
+    assert prover._sharper_bounds(x)[1][2] == pytest.approx(prover._dense_bounds(x)[1][2])
     (a, _, L), expected = prover._sparse_bounds(x)[1], prover._dense_bounds(x)[1]
     assert np.stack([a, L]) == pytest.approx(expected[::2], rel=1e-2)
+
+
+def test_a_very_short_line_does_not_keep_the_normal_point_from_being_proved():
+    impedances = [0.001 + 0.002j] * 60
+    impedances[40] = 2e-7j
+    points = operating_points(chain(impedances, [1 + 0.3j] * 60), budget=1e-9)
+    assert points.normal == 0 and certify(points.system, points.roots.real).n_real == 2
+    prover = Prover(points.system)
+    x = np.ldexp(points.roots.real[:1], -prover.scaling.of_roots)
+    assert not prover.boxes(x, 1e-5, thorough=False).is_real.any()
+    # The bound on Newton's step covers a known error, and is not much larger.
+    off = x + 1e-9 * np.abs(x).max() * np.eye(x.size)[7]
+    assert 1 <= prover._sharper_bounds(off)[1][0, 0] / np.abs(off - x).max() * 1.001 < 1.1
 
 
 def test_a_grid_too_large_for_homotopy_is_climbed_by_lower_bounds():

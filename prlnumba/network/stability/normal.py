@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgesv, zgesv
 
 from prlnumba.network.model import PQ, SLACK, Network
 from prlnumba.network.stability.indices import is_stable
@@ -31,7 +30,7 @@ class Reached(NamedTuple):
 
 def reach_normal(network: Network) -> Reached:
     others: list[Complexes] = []
-    with serial_blas(), np.errstate(all="ignore"):
+    with serial_blas(network.n_buses), np.errstate(all="ignore"):
         for V in _solutions(network):
             if V is None or row_of(np.array(others), V) is not None:
                 continue
@@ -63,10 +62,17 @@ def stored_start(network: Network) -> Complexes:
 def without_current(Y: Complexes, free: NDArray, V: Complexes) -> Complexes:
     """V, with the `free` buses at the voltages at which they draw nothing, if those are unique."""
     V = V.astype(complex)
-    if free.any():
-        *_, solved, is_singular = zgesv(Y[free][:, free], -Y[free][:, ~free] @ V[~free])
-        V[free] = V[free] if is_singular or not np.isfinite(solved).all() else solved
+    if (solved := _solved(Y[free][:, free], -Y[free][:, ~free] @ V[~free])) is not None:
+        V[free] = solved
     return V
+
+
+def _solved(matrix: NDArray, sides: NDArray) -> NDArray | None:
+    try:
+        solved = np.linalg.solve(matrix, sides)
+    except np.linalg.LinAlgError:
+        return None
+    return solved if np.isfinite(solved).all() else None
 
 
 def _solutions(network: Network) -> Iterator[Complexes | None]:
@@ -144,8 +150,7 @@ class _PowerFlow:
         """The change of log V."""
         own, others = np.diag(power), V[:, None] * np.conj(self.Y * V)
         changes = np.hstack([1j * (own - others)[:, self._turning], (own + others)[:, self._loads]])
-        *_, solved, is_singular = dgesv(self._rows(changes), mismatch)
-        if is_singular or not np.isfinite(solved).all():
+        if (solved := _solved(self._rows(changes), mismatch)) is None:
             return None
         step = np.zeros_like(V)
         step.imag[self._turning], step.real[self._loads] = np.split(solved, [len(self._turning)])

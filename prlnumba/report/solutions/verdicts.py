@@ -47,9 +47,10 @@ def _normal_point(result: Result) -> list[str]:
     for k, point in enumerate(result["solutions"]):
         if point["normal"]:
             return [f"The normal operating point is point {k + 1}, shown first."]
+    among = " among those found" * (not result.get("search", result)["complete"])
     return [
-        "There is no normal operating point: neither Newton's method nor a load ramp from zero "
-        "reaches a stable one."
+        f"There is no normal operating point{among}: none is stable and reached by Newton's method "
+        "or by a load ramp from zero."
     ]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import flint
 import numpy as np
@@ -15,6 +15,9 @@ from prlnumba.roots.projective import Scaling, kernel_forms
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.systems.equations import Equations
 from prlnumba.systems.quadrics import EPSILON, high_precision
+
+if TYPE_CHECKING:
+    from prlnumba.roots.proof.sparse_bounds import SparseBounds
 
 # Past this, the n³ balls of a system would take gigabytes.
 MAX_PRECISE_N = 80
@@ -104,6 +107,8 @@ class Prover:
                 real = np.flatnonzero(~points.imag.any(axis=1))
                 for part in _slices(real, _SLICE_WORK // n**2):
                     self._prove_in_doubles(self._sparse_bounds, boxes, part, reach)
+                if thorough and len(pending := np.intersect1d(unproved(), real)):
+                    self._prove_in_doubles(self._sharper_bounds, boxes, pending, reach)
             if thorough or not is_sparse:
                 pending = unproved() if is_sparse else np.arange(count)
                 for part in _slices(pending, _SLICE_WORK // n**3):
@@ -122,7 +127,13 @@ class Prover:
         return partial(krawczyk_bounds, kernel_forms(self.Q, np.float64), *self._arguments)
 
     @cached_property
-    def _sparse_bounds(self) -> Bounder:
+    def _sharper_bounds(self) -> Bounder:
+        with high_precision():
+            exact = self.scaling.exact_terms(self.system)
+        return partial(self._sparse_bounds.with_precise_residuals, *exact)
+
+    @cached_property
+    def _sparse_bounds(self) -> "SparseBounds":
         from prlnumba.roots.proof.sparse_bounds import SparseBounds
 
         terms, (Q_radius, c_radius) = self.system.terms(), self.system.rounding_of_terms()
