@@ -127,6 +127,15 @@ def test_a_grids_terms_give_the_scales_and_bounds_of_its_dense_form(name):
     assert np.stack([a, L]) == pytest.approx(expected[::2], rel=1e-2)
 
 
+def test_a_grid_cut_at_every_round_resumes_to_the_same_result(tmp_path):
+    options = {"method": "tracing", "budget": 1e-9, "checkpoint": tmp_path / "work.npz"}
+    while not (points := operating_points("case9", **options)).settled:
+        assert points.normal == 0
+    unbroken = operating_points("case9", method="tracing")
+    assert np.array_equal(points.voltages, unbroken.voltages)
+    assert np.array_equal(points.growth, unbroken.growth)
+
+
 def test_a_very_short_line_does_not_keep_the_normal_point_from_being_proved():
     impedances = [0.001 + 0.002j] * 60
     impedances[40] = 2e-7j
@@ -149,4 +158,4 @@ def test_a_grid_too_large_for_homotopy_is_climbed_by_lower_bounds():
 
 def test_an_environment_counts_such_a_grid_as_a_lower_bound():
     env = NetworkEnv("case14", reward="exact")
-    assert env.count(env.state_of(load_network("case14"))) == (30, False)
+    assert env.count(env.state_of(load_network("case14")))[:2] == (30, False)

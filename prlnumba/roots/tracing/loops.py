@@ -201,7 +201,7 @@ class Loops:
 
     def state(self) -> State:
         # A search that is cut short has left most ends open.
-        links = self._links[: 2 * len(self._roots)]
+        links = with_room(self._links, 2 * len(self._roots), OPEN)[: 2 * len(self._roots)]
         is_set = links != OPEN
         return {
             "directions": self.directions,
