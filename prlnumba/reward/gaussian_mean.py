@@ -10,7 +10,25 @@ MAX_MEAN_N = 2046
 
 
 def expected_count(n: int) -> float:
-    """The exact mean count of ‖A_i x‖² = 1 over Gaussian A, correctly rounded."""
+    """The mean number of real solutions of ‖A_i x‖² = 1 when A's entries are standard normal.
+
+    Parameters
+    ----------
+    n : int
+        The number of equations and of unknowns, up to 2,046.
+
+    Returns
+    -------
+    float
+        From a closed formula, correctly rounded. It tends to 1.537·2^(n/2).
+
+    Examples
+    --------
+    >>> expected_count(2)
+    3.141592653589793
+    >>> round(expected_count(10), 2)
+    49.59
+    """
     n = check_integer("n", n, 1, MAX_MEAN_N)
     # Terms of size n²·log n cancel, which would cost a double several digits.
     with high_precision():

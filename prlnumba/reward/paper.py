@@ -2,17 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from prlnumba.kernels.rewards.paper_score import score_sums
 from prlnumba.kernels.simd.arithmetic import WIDE
+from prlnumba.reward.intervals import in_words, interval_columns, interval_plot
 from prlnumba.support.checks import Floats, check_cube, check_integer, check_positive, check_seed
 from prlnumba.support.progress import on_interrupt, progress_bar
 from prlnumba.support.threads import serial_blas
+from prlnumba.support.views import frame, notebook_view
 from prlnumba.systems.factors import warn_if_symmetric
 from prlnumba.systems.normal_form import NormalForm, normalize
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 MAX_POINTS = 5 * 10**6
 MAX_TUPLES = 10**6
@@ -25,8 +33,65 @@ _TUPLE_ENTRIES_AT_ONCE = 2**18
 
 @dataclass(frozen=True)
 class Score:
+    """The paper's score of one system, from `paper_reward`. It is not a count.
+
+    Attributes
+    ----------
+    value : float
+        The mean over all pairs of a point and a tuple.
+    stderr : float
+        Its standard error, which is infinite with only one point or one tuple.
+
+    Examples
+    --------
+    >>> score = paper_reward(sample_factors(4), n_points=2000, n_tuples=20)
+    >>> 0 < score.stderr < score.value
+    True
+    """
+
     value: float
     stderr: float
+
+    def _headline(self) -> str:
+        return f"The paper's score is {in_words(self.value, self.stderr)}; it is not a count"
+
+    def to_frame(self) -> "DataFrame":
+        """A table of one row.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `value` and `stderr`, and the 95% interval from `low` to `high`.
+
+        Examples
+        --------
+        >>> list(paper_reward(sample_factors(4), n_points=2000, n_tuples=20).to_frame())
+        ['value', 'stderr', 'low', 'high']
+        """
+        return frame(interval_columns(self.value, self.stderr))
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draws the score with its 95% interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> score = paper_reward(sample_factors(4), n_points=2000, n_tuples=20)
+        >>> score.plot().axes[0].get_ylabel()
+        'score'
+        """
+        return interval_plot(ax, self._headline(), "score", self.value, self.stderr)
+
+    def _repr_html_(self) -> str:
+        return notebook_view(self._headline(), self.to_frame())
 
 
 def paper_reward(
@@ -39,9 +104,46 @@ def paper_reward(
     clip: float | None = None,
     progress: bool = False,
 ) -> Score:
-    """The mean of p·|det D_xG| over N points and M perturbed copies of A's normal form.
+    """The paper's score: the mean of p·|det D_xG| over points and perturbed copies of a system.
 
-    `clip` bounds the log-weight; the authors' code uses 10.
+    It ranks systems, weakly. For an estimate of a count, see `estimate_count`.
+
+    Parameters
+    ----------
+    A : array_like
+        The factors of ‖A_i x‖² = 1, of shape (n, n, n), with n up to 100.
+    delta : float
+        The deviation of the Gaussian noise on each entry of the normal form's factors.
+    n_points : int
+        The paper's N: how many standard normal points to draw, up to 5·10⁶.
+    n_tuples : int
+        The paper's M: how many perturbed copies to draw, up to 10⁶.
+    seed : int
+        One seed gives one score, whatever the number of threads.
+    clip : float, optional
+        A bound on the size of log p. The authors' code uses 10; by default there is none.
+    progress : bool
+        Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    Score
+        With `value` and `stderr`, `to_frame()` and `plot()`.
+
+    Raises
+    ------
+    UnscalableError
+        If the system has no normal form.
+
+    Warns
+    -----
+    UserWarning
+        If every matrix of A is symmetric, as A may then hold Q and not factors.
+
+    Examples
+    --------
+    >>> round(paper_reward(sample_factors(4), n_points=2000, n_tuples=20).value, 2)
+    0.25
     """
     factors = check_cube("A", A)
     warn_if_symmetric(factors)

@@ -1,6 +1,7 @@
 """Barvinok's normal form of ‖A_i x‖² = 1: tr(C_iᵀC_i) = 1 and Σ C_iᵀC_i = I."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,14 @@ from prlnumba.kernels.normal_form import (
 )
 from prlnumba.support.checks import Floats, check_choice, check_cube
 from prlnumba.support.threads import serial_blas
+from prlnumba.support.views import canvas, frame, notebook_view
+from prlnumba.support.words import counted
 from prlnumba.systems.factors import warn_if_symmetric
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 METHODS = ("fixed_point", "bfgs", "newton_cg")
 
@@ -24,7 +32,20 @@ _SINGULAR = 1e11
 
 
 class UnscalableError(ValueError):
-    """The system has no normal form."""
+    """The system has no normal form, as some of its matrices together have too low a rank.
+
+    The message names them. `solve` and `count_real` need no normal form.
+
+    Examples
+    --------
+    >>> A = sample_factors(3)
+    >>> A[1] = 0
+    >>> try:
+    ...     normalize(A)
+    ... except UnscalableError as error:
+    ...     print(error)
+    the system is unscalable (it has no normal form): A[1] is zero
+    """
 
     def __str__(self) -> str:
         return f"the system is unscalable (it has no normal form): {self.args[0]}"
@@ -32,7 +53,29 @@ class UnscalableError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class NormalForm:
-    """‖C_i y‖² = c_i, with Σ c_i = n. Its roots y give the original roots x = Z y."""
+    """The system ‖C_i y‖² = c_i, with tr(C_iᵀC_i) = 1 and Σ C_iᵀC_i = I, from `normalize`.
+
+    Its length is the number of equations.
+
+    Attributes
+    ----------
+    C : ndarray
+        The factors, of shape (n, n, n).
+    c : ndarray
+        The right-hand sides, which are positive and sum to n.
+    Z : ndarray
+        The symmetric matrix that takes a root y to the original system's root x = Z y.
+    trace_distance, sum_distance : float
+        How far the two conditions are from being met.
+
+    Examples
+    --------
+    >>> form = normalize(sample_factors(4))
+    >>> len(form), round(float(form.c.sum()), 9)
+    (4, 4.0)
+    >>> count_real(QuadricSystem.from_factors(form.C, form.c)) == count_real(sample_factors(4))
+    True
+    """
 
     C: Floats
     c: Floats
@@ -43,6 +86,63 @@ class NormalForm:
             f"trace_distance={self.trace_distance:.1e}, sum_distance={self.sum_distance:.1e}"
         )
         return f"NormalForm(n={len(self.c)}, {distances})"
+
+    def __len__(self) -> int:
+        return len(self.c)
+
+    def _headline(self) -> str:
+        return f"Normal form of {counted(len(self), 'equation')} ‖Cᵢy‖² = cᵢ"
+
+    def to_frame(self) -> "DataFrame":
+        """A table with a row for each equation.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `c`; and the `trace` and the least and greatest eigenvalues of C_iᵀC_i.
+
+        Examples
+        --------
+        >>> list(normalize(sample_factors(3)).to_frame())
+        ['c', 'trace', 'least_eigenvalue', 'greatest_eigenvalue']
+        """
+        with serial_blas(len(self)):
+            spectra = np.square(np.linalg.svd(self.C, compute_uv=False))
+        columns = {
+            "c": self.c,
+            "trace": spectra.sum(axis=1),
+            "least_eigenvalue": spectra[:, -1],
+            "greatest_eigenvalue": spectra[:, 0],
+        }
+        return frame(columns, "equation")
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draws each equation's right-hand side beside their mean, which is 1.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> normalize(sample_factors(3)).plot().axes[0].get_ylabel()
+        'right-hand side cᵢ'
+        """
+        figure, ax = canvas(ax, self._headline())
+        ax.bar(np.arange(len(self)), self.c)
+        ax.axhline(1, color="k", linestyle="--", linewidth=1, label="mean")
+        ax.set(xlabel="equation i", ylabel="right-hand side cᵢ")
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+        ax.legend()
+        return figure
+
+    def _repr_html_(self) -> str:
+        return notebook_view(self._headline(), self.to_frame())
 
     @property
     def trace_distance(self) -> float:
@@ -58,11 +158,36 @@ class NormalForm:
 
 
 def normalize(A: ArrayLike, method: str = "fixed_point") -> NormalForm:
-    """The normal form of ‖A_i x‖² = 1.
+    """Barvinok's normal form of ‖A_i x‖² = 1, which has the same number of real solutions.
 
-    "fixed_point" reaches rounding error. "bfgs" is the paper's method, at SciPy's default
-    tolerance, and "newton_cg" follows it with the paper's five Newton-CG steps. A system that
-    is too ill-conditioned for the chosen method is finished by Newton's method.
+    Parameters
+    ----------
+    A : array_like
+        The factors, of shape (n, n, n), with n up to 400.
+    method : {"fixed_point", "bfgs", "newton_cg"}
+        "fixed_point" reaches rounding error. "bfgs" is the paper's method, at SciPy's default
+        tolerance, and "newton_cg" follows it with the paper's five Newton-CG steps. A system that
+        is too ill-conditioned for the chosen method is finished by Newton's method.
+
+    Returns
+    -------
+    NormalForm
+
+    Raises
+    ------
+    UnscalableError
+        If the system has no normal form.
+
+    Warns
+    -----
+    UserWarning
+        If every matrix of A is symmetric, as A may then hold Q and not factors.
+
+    Examples
+    --------
+    >>> form = normalize(sample_factors(5))
+    >>> form.trace_distance < 1e-12, form.sum_distance < 1e-12
+    (True, True)
     """
     check_choice("method", method, METHODS)
     # A read-only array would be another type to Numba, and compile everything again.

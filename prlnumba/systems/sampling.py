@@ -14,9 +14,28 @@ def sample_factors(
     count: int | None = None,
     seed: int | np.random.Generator = 0,
 ) -> Floats:
-    """Factors A of shape (n, n, n), or (count, n, n, n).
+    """Random factors A of the system ‖A_i x‖² = 1, with independent entries.
 
-    Entries are independent: standard normal for "gaussian", in [−1, 1] for "uniform".
+    Parameters
+    ----------
+    n : int
+        The number of equations and of unknowns, up to 400.
+    distribution : {"gaussian", "uniform"}
+        Standard normal entries, or uniform ones in [−1, 1].
+    count : int, optional
+        How many systems to draw, with up to 2²⁸ entries in all. By default, a single one.
+    seed : int or numpy.random.Generator
+        A generator is advanced by the draws.
+
+    Returns
+    -------
+    ndarray
+        Of shape (n, n, n), or (count, n, n, n). A[i] is the matrix A_i.
+
+    Examples
+    --------
+    >>> sample_factors(3, count=5, seed=1).shape
+    (5, 3, 3, 3)
     """
     n = check_integer("n", n, 1, MAX_N)
     check_choice("distribution", distribution, ("gaussian", "uniform"))
