@@ -119,7 +119,8 @@ class Tracing:
         is_interrupted: Callable[[], bool] = bool,
     ) -> str:
         """Returns the key of the reason why it stopped."""
-        self._prove_guesses()
+        if self._sweeps or self._is_restored_in_part:
+            self._prove_guesses()
         if self._is_restored_in_part:
             return "restoring"
         loops = self._loops
@@ -183,6 +184,7 @@ class Tracing:
         known = roots.points(rng.integers(len(roots), size=count)) if len(roots) else frame.guesses
         _log.info("sweep %d, with %d found so far", self._sweeps + 1, self._shown * len(roots))
         if not self._sweeps:
+            self._prove_guesses()
             loops.add_starts(frame.guesses)
             loops.add_starts(frame.guesses, backward=True)
         else:
