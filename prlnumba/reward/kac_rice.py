@@ -1,8 +1,10 @@
 """An unbiased estimate of the mean real count under Gaussian noise, and its gradient."""
 
+import logging
 import math
 import warnings
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +12,27 @@ from numpy.typing import ArrayLike
 from prlnumba.kernels.rewards.kac_rice import sample_terms
 from prlnumba.kernels.simd.arithmetic import WIDE
 from prlnumba.reward.integrand import annealing, integrand, noise_scale
-from prlnumba.support.checks import Floats, check_cube, check_integer, check_positive, check_seed
+from prlnumba.reward.intervals import in_words, interval_columns, interval_plot
+from prlnumba.reward.tails import heaviest_tail, largest, pareto_k
+from prlnumba.support.checks import (
+    Floats,
+    LimitError,
+    check_cube,
+    check_integer,
+    check_positive,
+    check_seed,
+)
 from prlnumba.support.progress import on_interrupt, progress_bar
+from prlnumba.support.views import frame, notebook_view
 from prlnumba.systems.factors import warn_if_symmetric
 from prlnumba.systems.normal_form import normalize, pull_back
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+log = logging.getLogger(__name__)
 
 MIN_DELTA, MAX_DELTA = 1e-5, 1e12
 MAX_SAMPLES = 10**11
@@ -28,16 +47,108 @@ _FIRST_SLICE = 1024
 
 
 class FewSamplesWarning(RuntimeWarning):
-    """A few samples carry the estimate, or the error asked for was not reached."""
+    """A few samples carry the estimate, or the error asked for was not reached.
+
+    In the first case the estimate is not `reliable`: it is likelier too low than too high, and
+    its standard error may be too small. Raise `samples` or `delta`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     estimate = estimate_count(sample_factors(6), samples=50)
+    >>> caught[0].category.__name__, estimate.reliable
+    ('FewSamplesWarning', False)
+    """
 
 
 @dataclass(frozen=True, eq=True)
 class Estimate:
+    """An estimate of the mean real count of a system's perturbed copies, from `estimate_count`.
+
+    Attributes
+    ----------
+    value, stderr : float
+        The estimate and its standard error.
+    samples : int
+        How many samples were drawn.
+    effective_samples : float
+        (Σw)² / Σw² of the samples' weights w.
+    gradient : ndarray or None
+        An unbiased estimate of the mean's derivative by A, if that was asked for.
+    pareto_k : float
+        How heavy the tail of the weights is: Hill's estimate from the largest 3·√samples.
+    reliable : bool
+        Whether `stderr` can be trusted. That takes 50 effective samples, and a `pareto_k` of at
+        most 0.85, or a little less in a run of under about 1,100 samples.
+
+    Examples
+    --------
+    >>> estimate = estimate_count(sample_factors(4))
+    >>> estimate.samples, estimate.reliable
+    (20000, True)
+    """
+
     value: float
     stderr: float
     samples: int
     effective_samples: float
     gradient: Floats | None = field(default=None, repr=False, compare=False)
+    pareto_k: float = 0.0
+
+    @property
+    def reliable(self) -> bool:
+        # At n = 1 the answer is known, however few samples were asked for.
+        is_known = self.stderr == 0 < self.value and self.effective_samples == self.samples
+        return is_known or _is_reliable(self.samples, self.effective_samples, self.pareto_k)
+
+    def _headline(self) -> str:
+        doubt = "" if self.reliable else "; unreliable, as a few samples carry it"
+        return f"Estimated mean count: {in_words(self.value, self.stderr)}{doubt}"
+
+    def to_frame(self) -> "DataFrame":
+        """A table of one row.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The attributes but `gradient`, and the 95% interval from `low` to `high`.
+
+        Examples
+        --------
+        >>> list(estimate_count(sample_factors(4)).to_frame())[:5]
+        ['value', 'stderr', 'low', 'high', 'samples']
+        """
+        names = "samples", "effective_samples", "pareto_k", "reliable"
+        diagnostics = {name: [getattr(self, name)] for name in names}
+        return frame(interval_columns(self.value, self.stderr) | diagnostics)
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draws the estimate with its 95% interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> estimate_count(sample_factors(4)).plot().axes[0].get_ylabel()
+        'real solutions'
+        """
+        return interval_plot(ax, self._headline(), "real solutions", self.value, self.stderr)
+
+    def _repr_html_(self) -> str:
+        return notebook_view(self._headline(), self.to_frame())
+
+
+def _is_reliable(samples: int, effective_samples: float, k: float) -> bool:
+    return effective_samples >= FEW_SAMPLES and k <= heaviest_tail(samples)
 
 
 def estimate_count(
@@ -50,23 +161,62 @@ def estimate_count(
     gradient: bool = False,
     progress: bool = False,
 ) -> Estimate:
-    """Mean number of real roots of A's normal form under Gaussian noise of size `delta`.
+    """An unbiased estimate of the mean real count of a system's perturbed copies.
 
-    Draws `samples` samples, or with `rel_error` until stderr/value is that small, when `samples`
-    is the most to draw. `gradient` also fills in the derivative of the value by A.
+    The copies are ‖(C_i + δX_i)x‖² = c_i, where (C, c) is A's normal form and the X_i have
+    standard normal entries. It uses the Kac–Rice formula, and computes no root.
+
+    Parameters
+    ----------
+    A : array_like
+        The factors of ‖A_i x‖² = 1, of shape (n, n, n), with n up to 100.
+    delta : float
+        δ, from 1e-5 up. A smaller one is closer to A's own count, and needs more samples.
+    samples : int, optional
+        How many to draw: 20,000 by default. With `rel_error`, the most to draw: 10⁸ by default.
+    seed : int
+        One seed gives one estimate, whatever the number of threads.
+    rel_error : float, optional
+        Draws until the estimate is `reliable` and `stderr` is this share of `value`.
+    gradient : bool
+        Whether to estimate the mean's derivative by A as well.
+    progress : bool
+        Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    Estimate
+
+    Raises
+    ------
+    UnscalableError
+        If the system has no normal form.
+
+    Warns
+    -----
+    FewSamplesWarning
+        If the estimate is not `reliable`, or `rel_error` was not reached.
+    UserWarning
+        If every matrix of A is symmetric, as A may then hold Q and not factors.
+
+    Examples
+    --------
+    >>> A = sample_factors(4, seed=2)
+    >>> round(estimate_count(A, delta=0.005, rel_error=0.01).value), count_real(A)
+    (12, 12)
     """
     factors = check_cube("A", A)
     warn_if_symmetric(factors)
     n = check_integer("n", len(factors), 1, MAX_ESTIMATE_N)
     delta = check_positive("delta", delta, MAX_DELTA)
     if delta < MIN_DELTA:
-        raise ValueError(f"delta = {delta:g} is below the limit of {MIN_DELTA:g}")
+        raise LimitError(f"delta = {delta:g} is below the limit of {MIN_DELTA:g}")
     if rel_error is not None:
         rel_error = check_positive("rel_error", rel_error, 1)
     if samples is None:
         samples = DEFAULT_SAMPLES if rel_error is None else _MOST_SAMPLES_FOR_AN_ERROR
     samples = check_integer("samples", samples, 1, MAX_SAMPLES)
-    sampler = _Sampler(factors, delta, check_seed(seed), gradient)
+    sampler = _Sampler(factors, delta, check_seed(seed), gradient, samples)
     if n == 1:
         return Estimate(2.0, 0.0, samples, samples, np.zeros((1, 1, 1)) if gradient else None)
 
@@ -78,7 +228,8 @@ def estimate_count(
         while wanted := min(samples - sampler.drawn, sampler.still_needed(rel_error)):
             bar.update(sampler.draw(wanted))
     estimate = sampler.estimate()
-    if estimate.effective_samples < FEW_SAMPLES:
+    log.debug("%s", estimate)
+    if not estimate.reliable:
         advice = "so the standard error is unreliable; raise samples or delta"
         warnings.warn(f"a few samples carry the estimate, {advice}", FewSamplesWarning, 2)
     elif rel_error and estimate.stderr > rel_error * estimate.value:
@@ -90,7 +241,7 @@ def estimate_count(
 class _Sampler:
     """Running sums of the samples, drawn in slices that the thread count does not affect."""
 
-    def __init__(self, A: Floats, delta: float, seed: int, with_gradient: bool) -> None:
+    def __init__(self, A: Floats, delta: float, seed: int, with_gradient: bool, most: int) -> None:
         self.n = n = len(A)
         self.form, self.delta, self.seed = normalize(A), delta, np.uint64(seed)
         self.unit = 2 ** (n / 2)
@@ -99,6 +250,7 @@ class _Sampler:
         work = n**3 * (len(self.plan.strength) + 10)
         self.slice = WIDE * min(max(_WORK_IN_A_SLICE // (work * WIDE), 8), 2**11)
         self.drawn, self.total, self.squares = 0, 0.0, 0.0
+        self.most, self.tail = most, np.empty(0)
         self.derivatives = np.zeros(n**3 + n if with_gradient else 0)
 
     def still_needed(self, rel_error: float | None) -> int:
@@ -110,7 +262,8 @@ class _Sampler:
         squared_error = (self.drawn / effective - 1) / (self.drawn - 1 or 1)
         shortfall = max(squared_error / rel_error**2, 2 * FEW_SAMPLES / effective)
         if shortfall <= 1:
-            return 0
+            is_reliable = _is_reliable(self.drawn, effective, pareto_k(self.tail, self.drawn))
+            return 0 if is_reliable else self.drawn
         return WIDE * math.ceil(self.drawn * min(1.1 * shortfall - 1, 4) / WIDE)
 
     def draw(self, wanted: int) -> int:
@@ -122,12 +275,14 @@ class _Sampler:
         terms = np.exp(log_terms)
         total, squares = self.total + terms.sum(), self.squares + np.square(terms).sum()
         derivatives = self.derivatives + gradients.sum(axis=0)
+        tail = largest(np.concatenate([self.tail, log_terms]), self.most)
         # One statement, so that Ctrl-C cannot leave the sums out of step.
-        self.drawn, self.total, self.squares, self.derivatives = (
+        self.drawn, self.total, self.squares, self.derivatives, self.tail = (
             self.drawn + len(terms),
             float(total),
             float(squares),
             derivatives,
+            tail,
         )
         return len(terms)
 
@@ -142,4 +297,5 @@ class _Sampler:
             derivatives = self.derivatives * (self.unit / count)
             by_C = derivatives[:-n].reshape(n, n, n) / noise_scale(n, self.delta)
             gradient = pull_back(self.form, by_C, derivatives[-n:])
-        return Estimate(mean * self.unit, stderr * self.unit, count, effective, gradient)
+        k = pareto_k(self.tail, count)
+        return Estimate(mean * self.unit, stderr * self.unit, count, effective, gradient, k)

@@ -24,8 +24,9 @@ from prlnumba.support.progress import on_interrupt, progress_bar
 from prlnumba.support.words import counted
 from prlnumba.systems.factors import warn_if_symmetric
 from prlnumba.systems.quadrics import QuadricSystem, check_homotopy_size
+from prlnumba.systems.rationals import unrounded
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 # Up to the first n, one thread is done with a system before `solve` has shared out its paths.
 # Past the second, it would keep Ctrl-C waiting.
@@ -90,7 +91,7 @@ def count_real(
     ------
     IncompleteCountError
         At the first system for which only a lower bound is known.
-    KeyboardInterrupt
+    Interrupted
         On Ctrl-C. Its `partial` holds the counts so far, and −1 for the rest.
 
     Warns
@@ -139,8 +140,10 @@ def _of_factors(A: Any, rounded: Floats) -> _Batch:
 
     def doubles(rows: range) -> tuple[Floats, Floats]:
         factors = rounded[rows.start : rows.stop]
-        is_plain = _is_moderate(factors, most) & (factors == given[rows.start : rows.stop])
-        factors = factors * is_plain.all(axis=(1, 2, 3), keepdims=True)
+        is_plain = _is_moderate(factors, most).all(axis=(1, 2, 3))
+        if given.dtype.kind in "fO" and given.dtype != np.float64:
+            is_plain &= np.array([unrounded("A", given[k], rounded[k]) is None for k in rows])
+        factors = factors * is_plain.reshape(-1, 1, 1, 1)
         return factors.swapaxes(2, 3) @ factors, np.ones((len(rows), n))
 
     return _Batch(
@@ -159,11 +162,15 @@ def _of_systems(systems: Sequence, shape: tuple[int, ...]) -> _Batch:
     def doubles(rows: range) -> tuple[Floats, Floats]:
         Q, c = np.array([systems[k].Q for k in rows]), np.array([systems[k].c for k in rows])
         is_plain = _is_moderate(Q).all(axis=(1, 2, 3)) & _is_moderate(c).all(axis=1)
-        is_plain &= np.array([type(systems[k]) is QuadricSystem for k in rows])
+        is_plain &= np.array([_holds_only_doubles(systems[k]) for k in rows])
         return Q * is_plain.reshape(-1, 1, 1, 1), c
 
     runs = [(n, len(list(run))) for n, run in groupby(system.n for system in systems)]
     return _Batch(shape, runs, systems.__getitem__, doubles)
+
+
+def _holds_only_doubles(system: QuadricSystem) -> bool:
+    return type(system) is QuadricSystem and not system.as_given()[1]
 
 
 def _is_moderate(numbers: Floats, most: float = _MODERATE) -> NDArray:
@@ -216,7 +223,7 @@ def _fill_counts(counts: NDArray, batch: _Batch, seed: int, progress: bool) -> N
                 own[place] = _solved_count(batch, rows[place], seed, progress)
                 bar.update()
             solved += len(unsure)
-    logger.info("counted %s, %d by the full solver", counted(len(counts), "system"), solved)
+    log.info("Counted %s, %d by the full solver.", counted(len(counts), "system"), solved)
 
 
 def _solved_count(batch: _Batch, row: int, seed: int, progress: bool) -> int:

@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -15,7 +16,10 @@ from prlnumba import (
 )
 from prlnumba.reward.integrand import annealing, bessel_fit
 from prlnumba.reward.kac_rice import FewSamplesWarning
+from prlnumba.reward.tails import largest, pareto_k
 from tests import naive
+
+pytestmark = pytest.mark.filterwarnings("ignore:every matrix of A is symmetric")
 
 
 def estimated(A, delta, samples, seed=0):
@@ -132,6 +136,70 @@ def test_a_relative_error_sets_the_sample_count():
 def test_few_samples_are_warned_of():
     with pytest.warns(FewSamplesWarning, match="few samples"):
         assert estimate_count(sample_factors(10), samples=60).effective_samples < 50
+
+
+@pytest.mark.parametrize("k", [0.3, 1.0])
+def test_the_tails_shape_is_found_from_slices(k):
+    logs, tail = k * np.random.default_rng(0).exponential(size=90_000), np.empty(0)
+    for part in np.split(logs, 9):
+        tail = largest(np.concatenate([tail, part]), 10**8)
+    top = np.sort(logs)[-901:]
+    assert pareto_k(tail, len(logs)) == pytest.approx(np.mean(top[1:] - top[0]))
+    assert pareto_k(tail, len(logs)) == pytest.approx(k, rel=0.1)
+    assert pareto_k(np.append(np.full(99, -np.inf), 0), 100) == pareto_k(np.zeros(1), 1) == math.inf
+
+
+def test_a_heavy_tail_is_warned_of_though_many_samples_seem_to_count():
+    A, effective = sample_factors(6, seed=1), []
+    for seed in range(8):
+        with pytest.warns(FewSamplesWarning, match="few samples"):
+            estimate = estimate_count(A, delta=1e-4, samples=5000, seed=seed)
+        assert "unreliable" in estimate._repr_html_()
+        effective.append(estimate.effective_samples)
+    assert max(effective) > 50
+
+
+@pytest.mark.filterwarnings("error::prlnumba.FewSamplesWarning")
+def test_a_relative_error_is_not_claimed_under_a_heavy_tail():
+    estimate = estimate_count(sample_factors(6, seed=1), delta=1e-4, rel_error=0.2)
+    assert estimate.pareto_k <= 0.85
+    assert abs(estimate.value - 16) < 3 * estimate.stderr
+
+
+@pytest.mark.filterwarnings("error::prlnumba.FewSamplesWarning")
+@pytest.mark.parametrize("delta", [0.02, 0.05])
+def test_a_training_reward_gives_no_warning(delta):
+    for A in sample_factors(10, distribution="uniform", count=20):
+        assert estimate_count(A, delta=delta, samples=5000).reliable
+    assert estimate_count(np.ones((1, 1, 1)), samples=1).reliable
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("samples", [2000, 5000, 20_000])
+def test_intervals_that_give_no_warning_cover(samples):
+    covered = []
+    for n, delta in [(3, 1e-5), (4, 1e-4), (5, 1e-3), (6, 1e-4), (6, 5e-3), (8, 1e-3), (8, 0.02)]:
+        A = sample_factors(n, seed=1)
+        form = normalize(A)
+        copies = form.C + delta * sample_factors(n, count=20_000, seed=2)
+        truth = count_real(copies / np.sqrt(form.c)[:, None, None]).mean()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FewSamplesWarning)
+            runs = [estimate_count(A, delta=delta, samples=samples, seed=s) for s in range(100)]
+        own = [abs(run.value - truth) < 1.96 * run.stderr for run in runs if run.reliable]
+        assert own.count(False) <= 14, (n, delta)
+        covered += own
+    assert len(covered) > 200 and np.mean(covered) > 0.91
+
+
+@pytest.mark.parametrize("samples", [1, 5000])
+@pytest.mark.filterwarnings("ignore::prlnumba.FewSamplesWarning")
+def test_the_views_show_the_interval(samples):
+    estimate = estimate_count(sample_factors(4), samples=samples)
+    row, ax = estimate.to_frame().iloc[0], estimate.plot().axes[0]
+    assert row.high == pytest.approx(estimate.value + 1.96 * estimate.stderr)
+    assert 0 <= row.low <= row.value == ax.patches[0].get_height()
+    assert row.reliable == (samples > 1) == ("unreliable" not in ax.get_title())
 
 
 @pytest.mark.parametrize(

@@ -64,3 +64,11 @@ def test_slices_do_not_change_the_score(monkeypatch):
 def test_bad_settings_are_named(options, cause):
     with pytest.raises(ValueError, match=cause):
         paper_reward(A, **options)
+
+
+def test_the_views_show_the_score():
+    score = paper_reward(A, n_points=500, n_tuples=7)
+    assert score.to_frame().high[0] == pytest.approx(score.value + 1.96 * score.stderr)
+    assert score.plot().axes[0].patches[0].get_height() == score.value
+    assert f"{score.value:.4g} ± " in score._repr_html_()
+    assert "error unknown" in paper_reward(A, n_points=1, n_tuples=1).plot().axes[0].get_title()

@@ -1,4 +1,5 @@
 import warnings
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -103,7 +104,14 @@ THIRD = np.longdouble(1) / 3
 
 @pytest.mark.parametrize(
     ("number", "dtype"),
-    [(BIG, np.int64), (BIG, None), (3**50, None), (Fraction(1, 3), None), (THIRD, np.longdouble)],
+    [
+        (BIG, np.int64),
+        (BIG, None),
+        (3**50, None),
+        (Fraction(1, 3), None),
+        (Decimal("0.1"), None),
+        (THIRD, np.longdouble),
+    ],
 )
 def test_numbers_that_are_not_doubles_are_passed_on_as_they_are(number, dtype, monkeypatch):
     if number is THIRD and float(THIRD) == THIRD:
@@ -116,6 +124,12 @@ def test_numbers_that_are_not_doubles_are_passed_on_as_they_are(number, dtype, m
     monkeypatch.setattr(QuadricSystem, "from_factors", lambda A: given.append(A) or make(plain))
     count_real(A)
     assert [np.asarray(each, object)[0, 0, 0] for each in given] == [number]
+
+
+def test_a_count_is_of_the_numbers_as_given():
+    # x² = 1, y² = 1/2 and BIG·x² − y² + z² = BIG − 1 give z² = −1/2; rounded, z² = 1/2.
+    Q = [np.diag(row).tolist() for row in ([1, 0, 0], [0, 1, 0], [BIG, -1, 1])]
+    assert count_real([QuadricSystem(Q, [1, 0.5, BIG - 1])]).tolist() == [0]
 
 
 def test_ctrl_c_keeps_the_finished_counts(monkeypatch):

@@ -111,3 +111,12 @@ def test_pull_back_matches_differences():
 def test_an_unknown_method_is_refused():
     with pytest.raises(ValueError, match="method must be one of fixed_point, bfgs, newton_cg"):
         normalize(sample_factors(3), method="simplex")
+
+
+def test_the_views_have_a_row_for_each_equation():
+    form = normalize(sample_factors(5))
+    table = form.to_frame()
+    assert len(form) == len(table) == 5
+    np.testing.assert_allclose(table.trace, 1)
+    assert [bar.get_height() for bar in form.plot().axes[0].patches] == form.c.tolist()
+    assert "5 equations" in form._repr_html_()
