@@ -15,6 +15,7 @@ import pytest
 
 import prlnumba
 import prlnumba.rl
+from tests.formats.writing import SAMPLES
 from tests.surface import SNAPSHOT, commands, surface
 
 PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
@@ -94,6 +95,7 @@ def result_of(name):
     system = prlnumba.QuadricSystem.from_factors(A)
     arguments = {"solve": [system], "certify": [system, [[1, 1, 1]]], "QuadricSystem": [system.Q]}
     arguments |= dict.fromkeys(("load_network", "operating_points", "ellipsoid_form"), ("paper3",))
+    arguments["verify"] = [SAMPLES / "results" / "system-homotopy.json"]
     short = {"paper_reward": {"n_points": 100}, "ascend": {"steps": 1}, "maximize": {"steps": 1}}
     return getattr(prlnumba, name)(*arguments.get(name, [A]), **short.get(name, {}))
 
