@@ -53,6 +53,6 @@ def pytest_terminal_summary(terminalreporter):
                 if who != "prlnumba" and "prlnumba" in times
                 else ""
             )
-            terminalreporter.line(f"{group:44} {who:26} {_time(seconds):>9} {ratio:>10}")
+            terminalreporter.line(f"{group:44} {who:24} {_time(seconds):>9} {ratio:>10}")
     for line in _notes:
         terminalreporter.line(line)

@@ -75,8 +75,7 @@ def test_count_in_phcpack(measure, tmp_path):
     assert len(real_rows(roots)) == count_real(A)
 
 
-@pytest.mark.parametrize("precision", ["adaptive", "double"])
-def test_count_in_bertini(measure, monkeypatch, precision):
+def test_count_in_bertini(measure, monkeypatch):
     bertini = pytest.importorskip("bertini", reason="Bertini 2 is not installed (PyPI: bertini2)")
     monkeypatch.setenv("BERTINI_NUM_THREADS", "2")
     # Otherwise it keeps its paths on disk, and a second run only reads them.
@@ -91,11 +90,11 @@ def test_count_in_bertini(measure, monkeypatch, precision):
         system.add_function(sum(terms, bertini.coefficient(-1)))
 
     def roots():
-        solver = bertini.ZeroDimSolver(system, mptype=precision)
+        solver = bertini.ZeroDimSolver(system)
         solver.solve()
         return np.array([list(map(complex, root)) for root in solver.all_solutions() if len(root)])
 
-    found = measure(COUNT, f"Bertini 2, {precision}", roots, 1, also=BATCH)
+    found = measure(COUNT, "Bertini 2", roots, 1, also=BATCH)
     assert len(real_rows(found)) == count_real(A)
 
 

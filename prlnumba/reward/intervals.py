@@ -26,7 +26,7 @@ def in_words(value: float, stderr: float) -> str:
 def interval_plot(
     ax: "Axes | None", title: str, quantity: str, value: float, stderr: float
 ) -> "Figure":
-    figure, ax = canvas(ax, title)
+    figure, ax = canvas(ax, title.replace("; ", ";\n"))
     _, _, (low,), (high,) = interval_columns(value, stderr).values()
     ax.bar([0], [value], 0.4, color="C0", alpha=0.5, label="mean of the samples")
     if math.isfinite(stderr):

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 # Up to the first n, one thread is done with a system before `solve` has shared out its paths.
 # Past the second, it would keep Ctrl-C waiting.
-_SMALL_N, _LARGEST_BATCHED_N = 9, 15
+_SMALL_N, _LARGEST_BATCHED_N = 10, 15
 # Paths × n³, and systems, for each thread in one call of the kernel.
 _SLICE_WORK, _SLICE_SYSTEMS = 2**26, 2**10
 # Numbers beyond this, or its inverse, are left to the checks of `QuadricSystem` and `solve`.
@@ -215,7 +215,7 @@ def _fill_counts(counts: NDArray, batch: _Batch, seed: int, progress: bool) -> N
     ) as bar:
         for n, rows in _slices(batch, threads):
             own = counts[rows.start : rows.stop]
-            if n <= _SMALL_N or (n <= _LARGEST_BATCHED_N and 2 * len(rows) > threads):
+            if n <= _SMALL_N or (n <= _LARGEST_BATCHED_N and len(rows) > max(threads // 2, 1)):
                 count_systems(len(rows), _plan(n, seed), *batch.doubles(rows), own)
             unsure = np.flatnonzero(own == UNSURE).tolist()
             bar.update(len(rows) - len(unsure))
