@@ -85,6 +85,11 @@ KERNELS = {
         scoring,
     ),
     "estimate, n = 10": ("reward.kac_rice.sample_terms", lambda: estimate_count(A), sampling),
+    "network estimate, complete8": (
+        "reward.networks.sampler.run_populations",
+        lambda: estimate_count("complete8", delta=0.02, samples=8192),
+        None,
+    ),
     "arcs, n = 18": (
         "roots.tracing.loops.trace_arcs",
         lambda: solve(ellipsoids(18), method="tracing"),

@@ -12,8 +12,8 @@ __version__ = "0.1.0"
 # Loaded on first use, so that a command pays only for what it calls.
 _HOMES = {
     "Certificate": "roots.proof.certificate",
-    "Estimate": "reward.kac_rice",
-    "FewSamplesWarning": "reward.kac_rice",
+    "Estimate": "reward.estimates",
+    "FewSamplesWarning": "reward.estimates",
     "FileFormatError": "support.storage",
     "IncompleteCountError": "roots.counting",
     "Interrupted": "support.progress",
@@ -62,9 +62,9 @@ if typing.TYPE_CHECKING:
     from prlnumba.report.solutions.outputs import format_result as format_result
     from prlnumba.report.solutions.outputs import save_result as save_result
     from prlnumba.report.verification import verify as verify
+    from prlnumba.reward.estimates import Estimate as Estimate
+    from prlnumba.reward.estimates import FewSamplesWarning as FewSamplesWarning
     from prlnumba.reward.gaussian_mean import expected_count as expected_count
-    from prlnumba.reward.kac_rice import Estimate as Estimate
-    from prlnumba.reward.kac_rice import FewSamplesWarning as FewSamplesWarning
     from prlnumba.reward.kac_rice import estimate_count as estimate_count
     from prlnumba.reward.paper import paper_reward as paper_reward
     from prlnumba.roots.counting import IncompleteCountError as IncompleteCountError

@@ -2,8 +2,8 @@
 
 import logging
 import math
+import os
 import warnings
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from prlnumba.kernels.rewards.kac_rice import sample_terms
 from prlnumba.kernels.simd.arithmetic import WIDE
+from prlnumba.reward.estimates import DEFAULT_SAMPLES, Estimate, FewSamplesWarning
 from prlnumba.reward.integrand import annealing, integrand, noise_scale
-from prlnumba.reward.intervals import in_words, interval_columns, interval_plot
 from prlnumba.reward.tails import heaviest_tail, largest, pareto_k
 from prlnumba.support.checks import (
     Floats,
@@ -23,21 +23,19 @@ from prlnumba.support.checks import (
     check_seed,
 )
 from prlnumba.support.progress import on_interrupt, progress_bar
-from prlnumba.support.views import frame, notebook_view
 from prlnumba.systems.factors import warn_if_symmetric
 from prlnumba.systems.normal_form import normalize, pull_back
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
+    from prlnumba.network.model import Network
+    from prlnumba.reward.networks.sampler import NetworkSampler
+    from prlnumba.support.storage import PathLike
 
 log = logging.getLogger(__name__)
 
 MIN_DELTA, MAX_DELTA = 1e-5, 1e12
 MAX_SAMPLES = 10**11
 MAX_ESTIMATE_N = 100
-DEFAULT_SAMPLES = 20_000
 # With fewer effective samples than this, the standard error is itself unreliable.
 FEW_SAMPLES = 50
 
@@ -46,113 +44,12 @@ _WORK_IN_A_SLICE = 10**10
 _FIRST_SLICE = 1024
 
 
-class FewSamplesWarning(RuntimeWarning):
-    """A few samples carry the estimate, or the error asked for was not reached.
-
-    In the first case the estimate is not `reliable`: it is likelier too low than too high, and
-    its standard error may be too small. Raise `samples` or `delta`.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> with warnings.catch_warnings(record=True) as caught:
-    ...     warnings.simplefilter("always")
-    ...     estimate = estimate_count(sample_factors(6), samples=50)
-    >>> caught[0].category.__name__, estimate.reliable
-    ('FewSamplesWarning', False)
-    """
-
-
-@dataclass(frozen=True, eq=True)
-class Estimate:
-    """An estimate of the mean real count of a system's perturbed copies, from `estimate_count`.
-
-    Attributes
-    ----------
-    value, stderr : float
-        The estimate and its standard error.
-    samples : int
-        How many samples were drawn.
-    effective_samples : float
-        (Σw)² / Σw² of the samples' weights w.
-    gradient : ndarray or None
-        An unbiased estimate of the mean's derivative by A, if that was asked for.
-    pareto_k : float
-        How heavy the tail of the weights is: Hill's estimate from the largest 3·√samples.
-    reliable : bool
-        Whether `stderr` can be trusted. That takes 50 effective samples, and a `pareto_k` of at
-        most 0.85, or a little less in a run of under about 1,100 samples.
-
-    Examples
-    --------
-    >>> estimate = estimate_count(sample_factors(4))
-    >>> estimate.samples, estimate.reliable
-    (20000, True)
-    """
-
-    value: float
-    stderr: float
-    samples: int
-    effective_samples: float
-    gradient: Floats | None = field(default=None, repr=False, compare=False)
-    pareto_k: float = 0.0
-
-    @property
-    def reliable(self) -> bool:
-        # At n = 1 the answer is known, however few samples were asked for.
-        is_known = self.stderr == 0 < self.value and self.effective_samples == self.samples
-        return is_known or _is_reliable(self.samples, self.effective_samples, self.pareto_k)
-
-    def _headline(self) -> str:
-        doubt = "" if self.reliable else "; unreliable, as a few samples carry it"
-        return f"Estimated mean count: {in_words(self.value, self.stderr)}{doubt}"
-
-    def to_frame(self) -> "DataFrame":
-        """A table of one row.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The attributes but `gradient`, and the 95% interval from `low` to `high`.
-
-        Examples
-        --------
-        >>> list(estimate_count(sample_factors(4)).to_frame())[:5]
-        ['value', 'stderr', 'low', 'high', 'samples']
-        """
-        names = "samples", "effective_samples", "pareto_k", "reliable"
-        diagnostics = {name: [getattr(self, name)] for name in names}
-        return frame(interval_columns(self.value, self.stderr) | diagnostics)
-
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Draws the estimate with its 95% interval.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> estimate_count(sample_factors(4)).plot().axes[0].get_ylabel()
-        'real solutions'
-        """
-        return interval_plot(ax, self._headline(), "real solutions", self.value, self.stderr)
-
-    def _repr_html_(self) -> str:
-        return notebook_view(self._headline(), self.to_frame())
-
-
 def _is_reliable(samples: int, effective_samples: float, k: float) -> bool:
     return effective_samples >= FEW_SAMPLES and k <= heaviest_tail(samples)
 
 
 def estimate_count(
-    A: ArrayLike,
+    A: "ArrayLike | Network | PathLike",
     *,
     delta: float = 0.05,
     samples: int | None = None,
@@ -161,19 +58,23 @@ def estimate_count(
     gradient: bool = False,
     progress: bool = False,
 ) -> Estimate:
-    """An unbiased estimate of the mean real count of a system's perturbed copies.
+    """An unbiased estimate of the mean real count of a system's or a network's perturbed copies.
 
-    The copies are ‖(C_i + δX_i)x‖² = c_i, where (C, c) is A's normal form and the X_i have
-    standard normal entries. It uses the Kac–Rice formula, and computes no root.
+    A system's copies are ‖(C_i + δX_i)x‖² = c_i, where (C, c) is A's normal form and the X_i have
+    standard normal entries. In a network's copies, each branch's susceptance and each scheduled
+    injection has normal noise of δ per unit, and the count is of operating points. It uses the
+    Kac–Rice formula, and computes no root.
 
     Parameters
     ----------
-    A : array_like
-        The factors of ‖A_i x‖² = 1, of shape (n, n, n), with n up to 100.
+    A : array_like, Network, path or name
+        The factors of ‖A_i x‖² = 1, of shape (n, n, n), with n up to 100; or a network of up to
+        200 buses.
     delta : float
         δ, from 1e-5 up. A smaller one is closer to A's own count, and needs more samples.
     samples : int, optional
         How many to draw: 20,000 by default. With `rel_error`, the most to draw: 10⁸ by default.
+        A network's are drawn in whole populations, and a large one has fewer by default.
     seed : int
         One seed gives one estimate, whatever the number of threads.
     rel_error : float, optional
@@ -204,28 +105,40 @@ def estimate_count(
     >>> A = sample_factors(4, seed=2)
     >>> round(estimate_count(A, delta=0.005, rel_error=0.01).value), count_real(A)
     (12, 12)
+    >>> round(estimate_count("case4gs", delta=0.02, rel_error=0.02).value)
+    4
     """
-    factors = check_cube("A", A)
-    warn_if_symmetric(factors)
-    n = check_integer("n", len(factors), 1, MAX_ESTIMATE_N)
     delta = check_positive("delta", delta, MAX_DELTA)
     if delta < MIN_DELTA:
         raise LimitError(f"delta = {delta:g} is below the limit of {MIN_DELTA:g}")
     if rel_error is not None:
         rel_error = check_positive("rel_error", rel_error, 1)
-    if samples is None:
-        samples = DEFAULT_SAMPLES if rel_error is None else _MOST_SAMPLES_FOR_AN_ERROR
-    samples = check_integer("samples", samples, 1, MAX_SAMPLES)
-    sampler = _Sampler(factors, delta, check_seed(seed), gradient, samples)
-    if n == 1:
-        return Estimate(2.0, 0.0, samples, samples, np.zeros((1, 1, 1)) if gradient else None)
+        samples = _MOST_SAMPLES_FOR_AN_ERROR if samples is None else samples
+    if samples is not None:
+        samples = check_integer("samples", samples, 1, MAX_SAMPLES)
+    sampler: _Sampler | NetworkSampler
+    if isinstance(A, str | os.PathLike) or hasattr(A, "bus_ids"):
+        # Imported here, as a dense estimate does without the readers.
+        from prlnumba.network.io.loading import load_network
+        from prlnumba.reward.networks import sampler as networks
 
-    total = None if rel_error else samples
+        settings = delta, check_seed(seed), gradient, samples, rel_error is not None
+        sampler = networks.NetworkSampler(load_network(A), *settings)
+    else:
+        factors = check_cube("A", A)
+        warn_if_symmetric(factors)
+        n = check_integer("n", len(factors), 1, MAX_ESTIMATE_N)
+        sampler = _Sampler(factors, delta, check_seed(seed), gradient, samples or DEFAULT_SAMPLES)
+        if n == 1:
+            by_A = np.zeros((1, 1, 1)) if gradient else None
+            return Estimate(2.0, 0.0, sampler.most, sampler.most, by_A, 0.0)
+
+    samples, total = sampler.most, None if rel_error else sampler.most
     with (
         on_interrupt(lambda: sampler.estimate() if sampler.drawn else None),
         progress_bar("estimate", total, unit="sample", show=progress) as bar,
     ):
-        while wanted := min(samples - sampler.drawn, sampler.still_needed(rel_error)):
+        while (wanted := min(samples - sampler.drawn, sampler.still_needed(rel_error))) > 0:
             bar.update(sampler.draw(wanted))
     estimate = sampler.estimate()
     log.debug("%s", estimate)
@@ -298,4 +211,7 @@ class _Sampler:
             by_C = derivatives[:-n].reshape(n, n, n) / noise_scale(n, self.delta)
             gradient = pull_back(self.form, by_C, derivatives[-n:])
         k = pareto_k(self.tail, count)
-        return Estimate(mean * self.unit, stderr * self.unit, count, effective, gradient, k)
+        reliable = _is_reliable(count, effective, k)
+        return Estimate(
+            mean * self.unit, stderr * self.unit, count, effective, gradient, k, reliable
+        )

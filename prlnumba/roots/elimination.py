@@ -22,7 +22,7 @@ def elimination_plan(T: Terms) -> Plan:
         terms[i, j].append(term)
     pattern = np.eye(m, dtype=bool)
     pattern[blocks[:, 0], blocks[:, 1]] = True
-    order = _fill_in_best_order(pattern)
+    order = fill_in_best_order(pattern)
 
     steps: list[tuple[int, ...]] = []
     used: list[int] = []
@@ -75,7 +75,7 @@ def _block_terms(T: Terms) -> tuple[NDArray, Floats]:
     return np.column_stack(np.unravel_index(keys, (m, m, m))), coefficients
 
 
-def _fill_in_best_order(pattern: NDArray) -> list[int]:
+def fill_in_best_order(pattern: NDArray) -> list[int]:
     """Markowitz's rule on the diagonal. Adds to `pattern` the blocks that fill in."""
     left, order = np.ones(len(pattern), bool), []
     # Of each row and column, the blocks that lie among those left.

@@ -1,0 +1,1 @@
+"""The Kac–Rice estimate for a power network, whose own parameters are perturbed."""
