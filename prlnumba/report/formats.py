@@ -8,7 +8,10 @@ MOST_SERIES = 7  # a figure has this many colours
 
 
 def number(value: float, spec: str = ".2f") -> str:
-    return format(value, spec).replace("-", "−")
+    text = format(value, spec)
+    if not text.strip("-0.%"):
+        text = format(abs(value) * 0, spec)
+    return text.replace("-", "−")
 
 
 def interval(estimate: Mapping[str, Any], spec: str = ".2f") -> str:

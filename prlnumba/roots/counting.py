@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from prlnumba.kernels.paths.counts import UNSURE, Plan, count_systems
 from prlnumba.kernels.runtime.workers import thread_count
-from prlnumba.roots.homotopy.conditioning import _ILL_CONDITIONED
+from prlnumba.roots.homotopy.conditioning import ILL_CONDITIONED
 from prlnumba.roots.homotopy.ends import probes
-from prlnumba.roots.homotopy.paths import _FEW_DIGITS, DOUBLE_CHECK, LEVELS
+from prlnumba.roots.homotopy.paths import DOUBLE_CHECK, FEW_DIGITS, LEVELS
 from prlnumba.roots.homotopy.starts import total_degree_start
-from prlnumba.roots.projective import _BALANCING_SWEEPS
+from prlnumba.roots.projective import BALANCING_SWEEPS
 from prlnumba.roots.solver import solve
 from prlnumba.support.checks import Floats, as_numbers, check_reals, check_seed
 from prlnumba.support.progress import on_interrupt, progress_bar
@@ -199,12 +199,12 @@ def _plan(n: int, seed: int) -> Plan:
         careful.control,
         complex(np.exp(1j * angle)),
         probes(n),
-        _BALANCING_SWEEPS,
-        _ILL_CONDITIONED,
+        BALANCING_SWEEPS,
+        ILL_CONDITIONED,
         DOUBLE_CHECK.tolerance,
         DOUBLE_CHECK.max_condition,
         DOUBLE_CHECK.radius,
-        max(_FEW_DIGITS, DOUBLE_CHECK.scale_noise),
+        max(FEW_DIGITS, DOUBLE_CHECK.scale_noise),
     )
 
 

@@ -18,7 +18,7 @@ from prlnumba.support.checks import Complexes, Floats
 from prlnumba.systems.equations import Balls, Equations
 from prlnumba.systems.quadrics import high_precision
 
-_BALANCING_SWEEPS = 30
+BALANCING_SWEEPS = 30
 # Past this, a pass over the n³ entries of a grid costs more than a short budget allows.
 _DENSE_N = 80
 
@@ -59,9 +59,9 @@ class Scaling:
     @classmethod
     def balancing(cls, system: Equations) -> "Scaling":
         if system.is_paired and system.n > _DENSE_N:
-            rows, columns = sparse_balancing_exponents(system.terms(), system.c, _BALANCING_SWEEPS)
+            rows, columns = sparse_balancing_exponents(system.terms(), system.c, BALANCING_SWEEPS)
         else:
-            rows, columns = balancing_exponents(system.Q, system.c, _BALANCING_SWEEPS)
+            rows, columns = balancing_exponents(system.Q, system.c, BALANCING_SWEEPS)
         # Rounding about a common centre leaves an already even system as it is.
         centre = columns[:-1].mean()
         rows, columns = np.rint(rows + 2 * centre), np.rint(columns - centre)

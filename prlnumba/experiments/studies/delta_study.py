@@ -21,7 +21,7 @@ from prlnumba.experiments.study import (
     stream,
 )
 from prlnumba.report.studies.delta_study import delta_study_blocks
-from prlnumba.reward.kac_rice import FEW_SAMPLES, MAX_SAMPLES, estimate_count
+from prlnumba.reward.kac_rice import MAX_SAMPLES, estimate_count
 from prlnumba.reward.paper import MAX_POINTS, MAX_TUPLES, paper_reward
 from prlnumba.roots.solver import solve
 from prlnumba.support.checks import check_integer
@@ -69,7 +69,7 @@ class DeltaStudy(ResumableStudy):
                 {
                     "value": estimate.value,
                     "stderr": estimate.stderr,
-                    "few_samples": estimate.effective_samples < FEW_SAMPLES,
+                    "few_samples": not estimate.reliable,
                 }
             )
         return {

@@ -21,7 +21,7 @@ from prlnumba.experiments.study import (
     stream,
 )
 from prlnumba.report.studies.estimate_accuracy import estimate_accuracy_blocks
-from prlnumba.reward.kac_rice import FEW_SAMPLES, MAX_SAMPLES, estimate_count
+from prlnumba.reward.kac_rice import MAX_SAMPLES, estimate_count
 from prlnumba.roots.solver import solve
 from prlnumba.support.checks import Floats, check_integer
 from prlnumba.support.progress import progress_bar
@@ -70,7 +70,7 @@ class EstimateAccuracy(ResumableStudy):
                 bar.update()
         values, errors = np.array([(each.value, each.stderr) for each in estimates]).T
         reference = self._reference(A, delta, float(values.std(ddof=1)), of_copies)
-        few = sum(each.effective_samples < FEW_SAMPLES for each in estimates)
+        few = sum(not each.reliable for each in estimates)
         row = {"n": n, "delta": delta, "reference": reference, "few_samples": few}
         return row | agreement(values, errors, reference["mean"], reference["stderr"])
 

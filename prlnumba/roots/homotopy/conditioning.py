@@ -13,7 +13,7 @@ from prlnumba.support.threads import serial_blas
 from prlnumba.systems.equations import Balls, Equations
 from prlnumba.systems.quadrics import QuadricSystem, high_precision
 
-_ILL_CONDITIONED = 1e-3
+ILL_CONDITIONED = 1e-3
 # Below this the dependence is exact or due to rounding, and magnifying it would invent roots.
 _DEPENDENT = 1e-14
 
@@ -44,7 +44,7 @@ def well_conditioned(system: Equations) -> ProjectiveSystem:
     by_equation, by_unknown = np.column_stack([Q.reshape(n, -1), c]), Q.reshape(-1, n).T
     with serial_blas(n):
         grams = np.linalg.eigvalsh([by_equation @ by_equation.T, by_unknown @ by_unknown.T])
-        if (grams[:, 0] > _ILL_CONDITIONED**2 * grams[:, -1]).all():
+        if (grams[:, 0] > ILL_CONDITIONED**2 * grams[:, -1]).all():
             return ProjectiveSystem(system, scaling)
         (mix, _), (axes, spread) = _singular_axes(by_equation), _singular_axes(by_unknown)
     if spread <= _DEPENDENT and not _has_null_vector(system, scaling):
@@ -68,4 +68,4 @@ def _singular_axes(rows: Floats) -> tuple[Floats, float]:
     """The axes to turn to, and the smallest singular value as a share of the largest."""
     axes, singular, _ = np.linalg.svd(rows, full_matrices=False)
     spread = singular[-1] / (singular[0] or 1)
-    return axes if _DEPENDENT < spread < _ILL_CONDITIONED else np.eye(len(rows)), spread
+    return axes if _DEPENDENT < spread < ILL_CONDITIONED else np.eye(len(rows)), spread

@@ -59,7 +59,7 @@ LEVELS = (
         2**18,
     ),
 )
-_FEW_DIGITS = 1e-7
+FEW_DIGITS = 1e-7
 
 
 class Homotopy:
@@ -172,8 +172,8 @@ def record_regular(
     ends.status[paths] = np.where(simple, status, Status.LOST)
     if check.dtype != DOUBLE_DOUBLE:
         # A root's size comes from the last form, whose digits cancel when the root is large.
-        large = np.flatnonzero(simple & (sizes < _FEW_DIGITS * conditions))
+        large = np.flatnonzero(simple & (sizes < FEW_DIGITS * conditions))
         slopes = np.linalg.norm(np.einsum("jk,pk->pj", target.matrices[-1], points[large]), axis=1)
-        large = large[sizes[large] < _FEW_DIGITS * conditions[large] * slopes]
+        large = large[sizes[large] < FEW_DIGITS * conditions[large] * slopes]
         if len(large):
             record_regular(ends, paths[large], points[large], target, EXTENDED_CHECK)
