@@ -84,6 +84,14 @@ GO_TO = {
         f"path{k.bit_length() + 1}", method="homotopy"
     ),
     "buses, for `maximize`": lambda k: prl.maximize(prl.load_network(f"path{k}")),
+    "buses, for `estimate_count`": lambda k: prl.estimate_count(f"path{k}"),
+    # A complete graph of N buses takes about 2N³/3.
+    "products to factor its Jacobian, for `estimate_count`": lambda k: prl.estimate_count(
+        f"complete{int((1.5 * k) ** (1 / 3)) + 3}"
+    ),
+    "an admittance or injection over δ, for `estimate_count`": lambda k: prl.estimate_count(
+        prl.load_network("path2").with_parameters(susceptances=[k]), delta=1
+    ),
     'buses, for an environment with `reward="exact"`': lambda k: exact_env(
         "Network", case=f"path{k}"
     ),

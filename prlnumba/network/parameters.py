@@ -89,6 +89,9 @@ class NetworkFamily(SystemFamily):
     def ellipsoids(self, point: Floats) -> Floats:
         return ellipsoid_form(self.member(point)).A
 
+    def estimated(self, point: Floats) -> Network:
+        return self.member(point)
+
     def sizes(self, point: Floats) -> Floats:
         """Relative to the values: the best networks mix strong and weak branches."""
         b, p = np.split(np.abs(point), [self.network.n_branches])

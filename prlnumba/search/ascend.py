@@ -13,11 +13,13 @@ from prlnumba.search.following import RootFollower
 from prlnumba.search.gradient.ascent import (
     TUNED,
     Ascent,
+    Dials,
     EstimateSlope,
     Rule,
     Slope,
     constant_rule,
 )
+from prlnumba.search.gradient.member_slope import MemberSlope
 from prlnumba.search.gradient.wall_slope import WallSlope
 from prlnumba.search.result import SearchResult
 from prlnumba.search.starts import check_cap, family_of
@@ -41,11 +43,12 @@ def ascend(
     susceptances: ArrayLike | None = None,
     injections: ArrayLike | None = None,
     progress: bool = True,
+    solver_free: bool | None = None,
 ) -> SearchResult:
     """Climbs the gradient of a smoothed count, steered by a trained policy or by a fixed rule.
 
     Ellipsoids ‖A_i x‖² = c_i follow the Kac–Rice estimate, and no root is computed, unless the
-    policy is root-aware. Anything else has no estimate, and follows its roots.
+    policy is root-aware. Anything else follows its roots, unless a network's `solver_free` is set.
 
     Parameters
     ----------
@@ -65,6 +68,8 @@ def ascend(
         A network's bounds, as for `maximize`.
     progress : bool
         Whether a long ascent shows a bar.
+    solver_free : bool, optional
+        True computes no root, and takes ellipsoids or a network. False follows the roots.
 
     Returns
     -------
@@ -89,27 +94,36 @@ def ascend(
         raise ValueError("policy must come from load_policy, and from a run with agent=guided")
     family = family_of(start, cap, susceptances, injections)
     own_samples = getattr(policy, "samples", DEFAULT_SAMPLES)
-    by_roots = own_samples is None or family.ellipsoid_c is None
+    if solver_free is None:
+        solver_free = own_samples is not None and family.ellipsoid_c is not None
+    if not isinstance(solver_free, bool):
+        raise ValueError(f"solver_free must be True, False or None, got {solver_free!r}")
     slope: Slope
-    if not by_roots:
-        slope = _estimate_slope(family, own_samples if samples is None else samples)
+    if solver_free:
+        samples = (own_samples or DEFAULT_SAMPLES) if samples is None else samples
+        slope, dials = _estimate_slope(family, cap, samples)
     elif samples is None:
-        slope = WallSlope(family, cap)
+        slope, dials = WallSlope(family, cap), TUNED["exact"]
     else:
         raise ValueError("samples applies only to a solver-free ascent, but this uses roots")
-    rule = policy or constant_rule(TUNED["exact" if by_roots else "kac_rice"])
+    rule = policy or constant_rule(dials)
     box = {"low": family.low, "high": family.high}
     ascent = Ascent(slope, family.start, steps=steps, cap=cap, rng=rng, **box)
-    climb = _Path(family, chain([family.start], ascent.follow(rule)), counts=by_roots)
+    climb = _Path(family, chain([family.start], ascent.follow(rule)), counts=not solver_free)
     return run_search(climb, steps, label="ascend", progress=progress)
 
 
-def _estimate_slope(family: SystemFamily, samples: object) -> EstimateSlope:
-    slope = EstimateSlope(check_integer("samples", samples, 1, MAX_SAMPLES), family.ellipsoid_c)
+def _estimate_slope(family: SystemFamily, cap: float, samples: object) -> tuple[Slope, Dials]:
+    """With the fixed rule's dials for it."""
+    samples = check_integer("samples", samples, 1, MAX_SAMPLES)
+    if family.ellipsoid_c is None:
+        if family.estimated(family.start) is None:
+            raise ValueError("solver_free needs a network, or factors A with positive right sides")
+        return MemberSlope(family, cap, samples), TUNED["member"]
     check_integer("n", len(family.start), 1, MAX_ESTIMATE_N)
     # Refuses a start that has no estimate, where the ascent would only stand still.
     normalize(family.start)
-    return slope
+    return EstimateSlope(samples, family.ellipsoid_c), TUNED["kac_rice"]
 
 
 class _Path(Climb):

@@ -63,6 +63,13 @@ class SystemFamily(ABC):
             raise ValueError("these equations have no form as ellipsoids")
         return point / np.sqrt(self.ellipsoid_c)[:, None, None]
 
+    def estimated(self, point: Floats) -> Any:
+        """What `estimate_count` takes for this member, if it is not its ellipsoids; or None.
+
+        That estimate's gradient must begin with the derivatives by the point's own parameters.
+        """
+        return None
+
     def sizes(self, point: Floats) -> Floats:
         """The scale on which each parameter matters."""
         return (self.high - self.low) / 2

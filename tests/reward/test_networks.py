@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numba import njit
 from scipy.stats import spearmanr
 
-from prlnumba import FewSamplesWarning, LimitError, estimate_count, load_network, operating_points
+from prlnumba import FewSamplesWarning, estimate_count, load_network, operating_points
 from prlnumba.kernels.rewards.power_flow import log_density, new_point, set_admittances
 from prlnumba.kernels.simd.lanes import splat
 from prlnumba.kernels.simd.memory import allocate, flat, new_pool, put, release
@@ -195,17 +195,3 @@ def test_an_overloaded_grid_is_near_zero():
     with pytest.warns(FewSamplesWarning):
         overloaded = load_network("path3").with_parameters(injections=[0, 9, 9])
         assert estimate_count(overloaded, rel_error=0.1, samples=50_000).value < 1e-100
-
-
-@pytest.mark.parametrize(
-    ("case", "delta", "cause"),
-    [
-        ("path201", 0.02, "past the limit of 200"),
-        ("complete130", 0.02, "too dense"),
-        ("case39", 1e-5, "times delta"),
-        ("path3", 1e-6, "below the limit"),
-    ],
-)
-def test_limits(case, delta, cause):
-    with pytest.raises(LimitError, match=cause):
-        estimate_count(case, delta=delta)

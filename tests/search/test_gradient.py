@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from bench import network_protocol
 from prlnumba import (
     QuadricSystem,
     ascend,
@@ -149,3 +150,22 @@ def test_a_search_climbs_a_plane_by_capped_steps_from_its_own_stream(search, siz
     # A walk at random would end within about 0.05·√size of zero.
     assert path[-1].sum() > 0.2 * np.sqrt(size)
     np.testing.assert_array_equal(path, points(2))
+
+
+def test_networks_are_climbed_without_computing_a_root(monkeypatch):
+    starts = [network_protocol.network_number(k) for k in (2001, 2004, 2007)]
+    with monkeypatch.context() as patch:
+        patch.setattr("prlnumba.search.following.RootFollower.solve", None)
+        ends = [ascend(each, solver_free=True, **network_protocol.RULES).best for each in starts]
+    assert all(0.1 <= b <= 2 for each in ends for b in each.susceptances())
+    before, after = (sum(operating_points(x).n_proved for x in each) for each in (starts, ends))
+    assert after > 1.1 * before
+
+
+def test_solver_free_is_obeyed_or_refused():
+    A = sample_factors(3)
+    assert ascend(A, steps=1, solver_free=False).complete
+    with pytest.raises(ValueError, match="solver_free needs a network"):
+        ascend(QuadricSystem(A + A.swapaxes(1, 2)), solver_free=True)
+    with pytest.raises(ValueError, match="solver_free must be"):
+        ascend(A, solver_free="yes")

@@ -2,7 +2,7 @@
 
 This is midpoint–radius interval arithmetic: midpoints are computed in float64, and every radius
 bounds the rounding errors from above, for any order of summation, fused or not. The constants
-are derived in docs/proof.md.
+are derived in docs/appendix/methods.md.
 """
 
 import numpy as np

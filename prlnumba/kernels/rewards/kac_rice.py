@@ -1,6 +1,6 @@
 """Samples of the Kac–Rice integral for ‖(C_i + δX_i)x‖² = c_i, one in each lane.
 
-docs/estimate.md derives the weight and the gradient.
+docs/appendix/methods.md derives the weight and the gradient.
 """
 
 from typing import NamedTuple

@@ -47,7 +47,7 @@ class NetworkSampler:
         if largest > MAX_STIFFNESS * delta:
             raise LimitError(
                 f"{name}: an admittance or an injection of {largest:.3g} per unit is past the "
-                f"limit of {MAX_STIFFNESS:g} times delta; raise delta, or merge its shortest lines"
+                f"limit of {MAX_STIFFNESS:,.0f} times delta; raise delta, or merge short lines"
             )
         self._levels, self._seed = levels_for(pattern, grid), np.uint64(seed)
         step = len(pattern.products) + 8 * len(pattern.jacobian) + 6 * len(pattern.factor)
