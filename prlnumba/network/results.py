@@ -17,6 +17,7 @@ from prlnumba.support.checks import Complexes, Floats
 
 # A share of the null vector this small is rounding.
 _MOVES = 1e-5
+_SINGULAR = 1e-7
 # What the voltage index takes a load to be. The first result files have no such key.
 LOAD_MODEL = "adaptive admittance"
 
@@ -67,18 +68,19 @@ def _on_curves(points: OperatingPoints) -> list[dict[str, Any]]:
             {
                 "vm": np.abs(voltages).tolist(),
                 "va": angles_of(voltages).tolist(),
-                "free_buses": free_buses(points.system, x),
+                "free_buses": free_buses(points.system, x)[0],
             }
         )
     return samples
 
 
-def free_buses(system: NetworkSystem, x: Floats) -> list[BusId]:
-    """Those whose voltages move along the curve of solutions through x."""
-    network = system.network
-    null = np.append(np.linalg.svd(system.Q @ x)[2][-1], 0).reshape(-1, 2)
-    moves = np.linalg.norm(null, axis=1)[positions(network.kinds) // 2] > _MOVES
-    return [network.bus_ids[bus] for bus in np.flatnonzero(moves)]
+def free_buses(system: NetworkSystem, x: Floats) -> tuple[list[BusId], bool]:
+    """Those whose voltages move along the curves through x, and whether there is just one."""
+    network, (_, spectrum, axes) = system.network, np.linalg.svd(system.Q @ x)
+    null = axes[spectrum <= max(_SINGULAR * spectrum[0], spectrum[-1])]
+    by_bus = np.pad(null, ((0, 0), (0, 1))).reshape(len(null), -1, 2)
+    moves = np.linalg.norm(by_bus, axis=(0, 2))[positions(network.kinds) // 2] > _MOVES
+    return [network.bus_ids[bus] for bus in np.flatnonzero(moves)], len(null) == 1
 
 
 def polar_voltages(vm: Floats, va: Floats) -> Complexes:

@@ -1,6 +1,6 @@
 """Holds each claim of a stored result against a new proof or, failing that, a new solve."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -39,7 +39,7 @@ class _Untrue(Exception):
     pass
 
 
-def _require(is_true: object, otherwise: str) -> None:
+def require(is_true: object, otherwise: str) -> None:
     if not is_true:
         raise _Untrue(otherwise)
 
@@ -54,14 +54,18 @@ def verify_system_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
     )
 
 
-def judge(claims: Claims) -> Verdict:
+def judge(claims: Claims, *more_checks: Callable[["Audit"], None]) -> Verdict:
+    """Each of `more_checks` calls `require` on the claims that only its kind of file makes."""
     try:
-        return Verdict(True, _Audit(claims).findings())
+        findings = (audit := Audit(claims)).findings()
+        for check in more_checks:
+            check(audit)
+        return Verdict(True, findings)
     except _Untrue as untrue:
         return Verdict(False, str(untrue))
 
 
-class _Audit:
+class Audit:
     def __init__(self, claims: Claims) -> None:
         self._claims, self._system = claims, claims.system
         real = claims.real
@@ -73,9 +77,9 @@ class _Audit:
         )
 
     @cached_property
-    def _again(self) -> Solutions:
+    def again(self) -> Solutions:
         """From another seed, so that it does not repeat the steps that made the file."""
-        _require(
+        require(
             self._system.path_count(MAX_VERIFIED_PATHS),
             "it claims more than is proved, of a system that is too large to solve completely",
         )
@@ -84,7 +88,7 @@ class _Audit:
 
     @cached_property
     def _proof_again(self) -> Certificate:
-        return certify(self._system, self._again)
+        return certify(self._system, self.again)
 
     def findings(self) -> str:
         claims = self._claims
@@ -105,7 +109,7 @@ class _Audit:
                 f"solution {unproved[0] + 1} is not proved to be a simple real root distinct from "
                 f"the others; {proved} of the {listed} listed are"
             )
-        _require(
+        require(
             (count.n_real, count.n_proved) == (listed, proved)
             and self._system.solutions_in(self._proof.n_real) == proved,
             f"the file's counts disagree with the {listed} solutions listed, {proved} proved",
@@ -117,17 +121,17 @@ class _Audit:
         return len(unproved)
 
     def _check_found_again(self, rows: NDArray) -> None:
-        claims, again = self._claims, self._again
-        _require(again.n_real, f"solution {rows[0] + 1} is not proved, nor found again")
+        claims, again = self._claims, self.again
+        require(again.n_real, f"solution {rows[0] + 1} is not proved, nor found again")
         nearest = [np.abs(again.real - x).max(axis=1).argmin() for x in claims.real]
         for row in rows:
             root, multiplicity = again.real[nearest[row]], again.multiplicity[nearest[row]]
             is_near = np.abs(root - claims.real[row]).max() <= _SAME * np.abs(root).max()
-            _require(
+            require(
                 is_near and nearest.count(nearest[row]) == 1,
                 f"solution {row + 1} is not proved, nor found again apart from the others",
             )
-            _require(
+            require(
                 multiplicity == claims.multiplicity[row],
                 f"solution {row + 1} has multiplicity {multiplicity}",
             )
@@ -136,10 +140,10 @@ class _Audit:
         # Without commas, as scripts read this line.
         solutions = counted(count.n_real, "real solution").replace(",", "")
         if self._proof.exact:
-            _require(not unproved, "it lists more solutions than there are")
+            require(not unproved, "it lists more solutions than there are")
             self._check_n_complex(count, self._proof.n_complex)
             return f"exactly {solutions}, proved"
-        _require(
+        require(
             not count.exact or self._claims.nonreal is None,
             f"at least {solutions} are proved, but not that there are no more",
         )
@@ -154,7 +158,7 @@ class _Audit:
         return f"{solutions}, {proved}; no more, by path accounting done again"
 
     def _check_unlisted(self, whole: Count) -> str:
-        _require(
+        require(
             whole.n_real >= max(whole.n_proved, self._claims.listed.n_real),
             "the counts under 'search' disagree with the solutions listed",
         )
@@ -164,16 +168,16 @@ class _Audit:
         return f"; solving again confirms the {whole.n_real:,} in all"
 
     def _check_total(self, count: Count) -> None:
-        again, counted_as = self._again, self._system.solutions_in
-        _require(
+        again, counted_as = self.again, self._system.solutions_in
+        require(
             again.complete and again.n_solutions == count.n_real,
             f"the file claims {count.n_real} in all, but solving again finds "
             f"{'' if again.complete else 'at least '}{again.n_solutions}",
         )
         if count.exact or count is not self._claims.listed:
             proof = self._proof_again
-            _require(count.n_proved <= counted_as(proof.n_real), "fewer are proved than it says")
-            _require(proof.exact or not count.exact, "it is not proved that there are no more")
+            require(count.n_proved <= counted_as(proof.n_real), "fewer are proved than it says")
+            require(proof.exact or not count.exact, "it is not proved that there are no more")
         # Otherwise some huge roots that are not real may have been missed, by either run.
         if (
             count.exact
@@ -185,7 +189,7 @@ class _Audit:
     def _check_n_complex(self, count: Count, roots: int, may_be_fewer: bool = False) -> None:
         true = self._system.solutions_in(roots)
         claimed = true if count.n_complex is None else count.n_complex
-        _require(
+        require(
             claimed == true or (may_be_fewer and claimed < true),
             f"'n_complex' disagrees with the {true} roots found",
         )
@@ -193,22 +197,22 @@ class _Audit:
     def _check_story(self, count: Count) -> None:
         """What the file says of how the count came about must fit the count."""
         claims = self._claims
-        _require(
-            not (count.complete and count.reason), "it is complete, yet has a 'reason' why not"
-        )
-        _require(not (count.complete and claims.basis is Basis.NONE), "'evidence' says it has none")
-        _require(claims.last_growth in (None, count.n_real), "'growth' does not end at the count")
+        require(not (count.complete and count.reason), "it is complete, yet has a 'reason' why not")
+        require(not (count.complete and claims.basis is Basis.NONE), "'evidence' says it has none")
+        require(claims.last_growth in (None, count.n_real), "'growth' does not end at the count")
+        if claims.last_growth is not None:
+            require(count.n_complex in (None, count.n_real), "tracing finds only real solutions")
         if (paths := claims.paths) is None:
             return
         if claims.last_growth is not None:
-            _require(paths.keys() <= {*_ARCS}, "'paths' has a kind of end that tracing has not")
+            require(paths.keys() <= {*_ARCS}, "'paths' has a kind of end that tracing has not")
             return
         regular, _, repeated, on_curves, lost = (paths.get(name, 0) for name in _ENDS)
         each = self._system.solutions_in(2)
         total = self._system.path_count(MAX_VERIFIED_PATHS)
         # With c = 0 all paths end on the origin, which is its own negative.
         is_cone = not self._system.c.any()
-        _require(
+        require(
             paths.keys() <= {*_ENDS}
             and (sum(paths.values()) == total or count.reason == "interrupted")
             and count.n_complex in (None, each * regular)
@@ -227,9 +231,9 @@ class _Audit:
         if not (says_so or len(samples)):
             return ""
         no_curve = "it claims a curve of solutions, but all of them are isolated"
-        _require(not (claims.whole.complete or claims.whole.exact or self._proof.exact), no_curve)
+        require(not (claims.whole.complete or claims.whole.exact or self._proof.exact), no_curve)
         if says_so:
-            _require(not self._again.complete, no_curve)
+            require(not self.again.complete, no_curve)
         if not len(samples) or not (self._system.c.any() or samples.any()):
             return ""
         from prlnumba.roots.tracing.singular import are_on_curves

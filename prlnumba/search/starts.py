@@ -1,6 +1,7 @@
 """The one place where a user's start becomes a family."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from prlnumba.network.parameters import NetworkFamily
 from prlnumba.support.checks import Floats, LimitError, check_cube, check_positive
 from prlnumba.systems.families import ArrayFamily, FactorFamily, FormFamily, SystemFamily
 from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.rationals import unrounded
 
 # Outside this range the walls' gradients could overflow.
 _SMALLEST_CAP, _LARGEST_CAP = 1e-30, 1e30
@@ -41,12 +43,15 @@ def family_of(
         raise ValueError("susceptances and injections apply only to a start that is a Network")
     if not isinstance(start, QuadricSystem):
         A = check_cube("start", start)
+        if unrounded("start", start, A) is not None:
+            advice = "QuadricSystem.from_factors(start) keeps it as it is"
+            warnings.warn(f"start was rounded to doubles; {advice}", stacklevel=3)
         return ArrayFamily(A, _radius(A, cap))
     if not start.c.any():
         raise ValueError("start has c = 0, so its only isolated root is the origin")
     if start.factors is None:
-        return FormFamily(start.Q, start.c, _radius(start.Q, cap))
-    return FactorFamily(start.factors, start.c, _radius(start.factors, cap))
+        return FormFamily(start, _radius(start.Q, cap))
+    return FactorFamily(start, _radius(start.factors, cap))
 
 
 def _radius(entries: Floats, cap: float | None) -> float:

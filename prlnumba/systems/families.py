@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from prlnumba.support.checkpoints import digest
 from prlnumba.support.checks import Floats, check_integer
@@ -82,10 +83,19 @@ class SystemFamily(ABC):
 class _DenseFamily(SystemFamily):
     """n³ entries, each within ± `radius`. The right sides stay as they are."""
 
-    def __init__(self, entries: Floats, c: Floats, radius: float) -> None:
-        self.start, self._c = entries.copy(), c
+    def __init__(self, given: QuadricSystem, entries: Floats, radius: float) -> None:
+        self.start, self._given, self._c = entries.copy(), given, given.c
         self.high = np.full(entries.shape, radius)
         self.low = -self.high
+
+    def system(self, point: Floats) -> QuadricSystem:
+        """The user's numbers stay unrounded wherever they have not moved."""
+        if np.array_equal(point, self.start):
+            return self._given
+        return self._moved(point, self._given.as_given()[1].get("c", self._c))
+
+    @abstractmethod
+    def _moved(self, point: Floats, c: NDArray) -> QuadricSystem: ...
 
     @property
     def bound(self) -> int:
@@ -111,8 +121,11 @@ class FormFamily(_DenseFamily):
 
     roots_can_escape = True
 
-    def system(self, point: Floats) -> QuadricSystem:
-        return QuadricSystem((point + point.transpose(0, 2, 1)) / 2, self._c)
+    def __init__(self, given: QuadricSystem, radius: float) -> None:
+        super().__init__(given, given.Q, radius)
+
+    def _moved(self, point: Floats, c: NDArray) -> QuadricSystem:
+        return QuadricSystem((point + point.transpose(0, 2, 1)) / 2, c)
 
     def _factors(self, point: Floats) -> None:
         return None
@@ -121,12 +134,13 @@ class FormFamily(_DenseFamily):
 class FactorFamily(_DenseFamily):
     """The entries of A in ‖A_i x‖² = c_i."""
 
-    def __init__(self, A: Floats, c: Floats, radius: float) -> None:
-        super().__init__(A, c, radius)
-        self.ellipsoid_c = c if (c > 0).all() else None
+    def __init__(self, given: QuadricSystem, radius: float) -> None:
+        assert given.factors is not None
+        super().__init__(given, given.factors, radius)
+        self.ellipsoid_c = given.c if (given.c > 0).all() else None
 
-    def system(self, point: Floats) -> QuadricSystem:
-        return QuadricSystem.from_factors(point, self._c)
+    def _moved(self, point: Floats, c: NDArray) -> QuadricSystem:
+        return QuadricSystem.from_factors(point, c)
 
     def _factors(self, point: Floats) -> Floats:
         return point
@@ -136,7 +150,7 @@ class ArrayFamily(FactorFamily):
     """The paper's ‖A_i x‖² = 1, whose members are bare arrays."""
 
     def __init__(self, A: Floats, radius: float = 1.0) -> None:
-        super().__init__(A, np.ones(len(A)), radius)
+        super().__init__(QuadricSystem.from_factors(A), radius)
 
     def member(self, point: Floats) -> Floats:
         return point.copy()

@@ -201,6 +201,20 @@ def test_a_load_ramp_follows_the_upper_branch_to_the_nose():
     assert flow.ramp(np.ones(2, complex), 1.1 * S) is None
 
 
+def test_a_stable_point_that_only_full_newton_steps_reach_is_normal():
+    loads = [(1, 3, 50, 10), (2, 2, 0, 0), (3, 2, 0, 0), (4, 1, 20, 0)]
+    lines = [(1, 2, -0.03, 0, 0, 30), (1, 3, 0.2, 0, 0, 0), (1, 4, 0.3, 0.2, 0, 0)]
+    lines += [(3, 2, 0.1, 0, 0.9, 0), (3, 1, -0.03, 0, 0, 0)]
+    case = {
+        "baseMVA": 100,
+        "bus": [[*load, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9] for load in loads],
+        "gen": [[k, p, 0, 999, -999, 1, 100, 1, 200, 0] for k, p in [(1, 0), (2, 30), (3, 100)]],
+        "branch": [[j, k, 0.01, x, b, 0, 0, 0, tap, turn, 1] for j, k, x, b, tap, turn in lines],
+    }
+    points = operating_points(case)
+    assert points.normal is not None and points.stable[points.normal]
+
+
 def test_of_several_stable_points_the_untwisted_one_is_normal():
     twisted = replace(load_network("cycle7"), b=1 + np.arange(7) / 50, va=360 * np.arange(7) / 7)
     points = operating_points(twisted)

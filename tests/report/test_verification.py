@@ -9,6 +9,7 @@ import pytest
 from prlnumba import (
     QuadricSystem,
     format_result,
+    load_network,
     load_system,
     operating_points,
     solve,
@@ -123,3 +124,35 @@ def test_the_origin(verdict, Q):
 def test_a_part_of_the_list_holds_with_the_whole_count(capsys, verdict):
     assert main(["solve", "case9", "--index-one", "swing", "--json"]) == 0
     assert "confirms the 8 in all" in verdict(json.loads(capsys.readouterr().out)).message
+
+
+def without_the_nearest(result):
+    counts = {key: result[key] - 1 for key in ("n_real", "n_proved", "n_complex")}
+    normal, _, *rest = result["solutions"]
+    reason = result["reason"].replace(f"({len(rest) + 1})", f"({len(rest)})")
+    return result | counts | {"solutions": [normal, *rest], "reason": reason}
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        without_the_nearest,
+        lambda r: r | {"solutions": r["solutions"][:1] + r["solutions"][:0:-1]},
+        lambda r: r | {"reason": r["reason"].replace("voltage", "swing")},
+    ],
+)
+def test_a_list_of_index_one_must_be_that(verdict, edit):
+    result = json.loads(format_result(operating_points("case9"), "json", index_one="voltage"))
+    assert verdict(result) and not verdict(edit(result))
+
+
+def test_tracing_claims_no_complex_solution(verdict):
+    result = stored(operating_points("case4gs", method="tracing"))
+    assert verdict(result) and not verdict(result | {"n_complex": 14})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_point_where_curves_cross_holds(verdict, seed):
+    ring = load_network("cycle4").with_parameters(susceptances=[10] * 4)
+    for method in ("homotopy", "tracing"):
+        assert verdict(stored(operating_points(ring, method=method, seed=seed)))

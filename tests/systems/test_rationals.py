@@ -12,7 +12,10 @@ from prlnumba import (
     LimitError,
     QuadricSystem,
     certify,
+    count_real,
+    export_system,
     load_system,
+    maximize,
     save_system,
     solve,
 )
@@ -108,3 +111,18 @@ def test_an_edit_is_not_overruled_by_the_stored_fractions(tmp_path, change, caus
 def test_a_number_that_doubles_cannot_stand_for_is_refused(number):
     with pytest.raises(LimitError):
         QuadricSystem([[[1]]], [number])
+
+
+@pytest.mark.parametrize(("given", "count"), [(past_doubles(1), 0), (tenths(Fraction), 4)])
+def test_a_search_counts_its_start_as_given_and_keeps_its_sides(given, count):
+    system = QuadricSystem(*given)
+    found = maximize(system, steps=3, cap=0.01)
+    assert found.history[0] == count and found.n_real == count_real(found.best)
+    assert (found.best.rational()[1] == system.rational()[1]).all()
+
+
+def test_what_must_round_says_so():
+    with pytest.warns(UserWarning, match="rounded to doubles"):
+        maximize([[[Fraction(1, 3)]]], steps=0)
+    with pytest.warns(UserWarning, match="rounded to doubles"):
+        export_system(QuadricSystem(*tenths(Fraction)))

@@ -76,7 +76,7 @@ def _solved(matrix: NDArray, sides: NDArray) -> NDArray | None:
 
 
 def _solutions(network: Network) -> Iterator[Complexes | None]:
-    """The stored voltages come last: a file may hold any point, or none."""
+    """The stored voltages come late: a file may hold any point, or none."""
     flow, S = _PowerFlow(network), network.injections()
     flat = np.where(network.kinds == PQ, 1, network.v_set) * _shifts(network)
     yield flow.newton(flat, S, _NEWTON_STEPS)
@@ -85,6 +85,9 @@ def _solutions(network: Network) -> Iterator[Complexes | None]:
     unloaded = flow.newton(idle, 0 * S, _NEWTON_STEPS)
     yield flow.ramp(idle if unloaded is None else unloaded, S)
     yield flow.newton(stored_start(network), S, _NEWTON_STEPS)
+    # The textbook's method may leap to a stable point where short steps do not lead.
+    for start in (np.abs(flat) + 0j, stored_start(network)):
+        yield flow.newton(start, S, _NEWTON_STEPS, is_damped=False)
 
 
 def _shifts(network: Network) -> Complexes:
@@ -111,7 +114,9 @@ class _PowerFlow:
         self._turning = np.flatnonzero(network.kinds != SLACK)
         self._loads = np.flatnonzero(network.kinds == PQ)
 
-    def newton(self, V: Complexes, S: Complexes, steps: int) -> Complexes | None:
+    def newton(
+        self, V: Complexes, S: Complexes, steps: int, is_damped: bool = True
+    ) -> Complexes | None:
         for _ in range(steps):
             power = self._power(V)
             mismatch, terms = self._rows(S - power), np.abs(V) * (self._sizes @ np.abs(V))
@@ -120,7 +125,10 @@ class _PowerFlow:
             if (step := self._step(V, power, mismatch)) is None:
                 return None
             across = np.abs(step[self._ends[0]] - step[self._ends[1]]).max()
-            V = V * np.exp(step * _STRIDE / max(across, _STRIDE))
+            if is_damped:
+                V = V * np.exp(step * _STRIDE / max(across, _STRIDE))
+            else:
+                V = V * (1 + step.real) * np.exp(1j * step.imag)
             if across < _CONVERGED:
                 return V
         return None

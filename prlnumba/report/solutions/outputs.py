@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -119,9 +120,11 @@ def export_system(system: object, to: str = "phcpack") -> str:
      - 9.0000000000000000E+00;
     """
     write = EXPORTS[check_choice("to", to, EXPORTS)]
-    return write(
-        system if isinstance(system, QuadricSystem) else NetworkSystem(load_network(system))
-    )
+    if not isinstance(system, QuadricSystem):
+        return write(NetworkSystem(load_network(system)))
+    if system.as_given()[1]:
+        warnings.warn("the export is rounded to doubles, so its count may differ", stacklevel=2)
+    return write(system)
 
 
 def format_of(path: PathLike, name: str, *, is_grid: bool) -> str:

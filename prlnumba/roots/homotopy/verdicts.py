@@ -24,6 +24,8 @@ _CLEARLY = 4
 _SHARP = 1e-3
 # Up to here algebra is quicker than a second homotopy. Past it, it is the last resort.
 _QUICK_CENSUS_PATHS = 128
+_CURVE = "the solutions are not all isolated: complex ones form a curve"
+_SEEMING_CURVE = "either the solutions are not all isolated, or some are too close to tell apart"
 
 
 class Judge:
@@ -82,8 +84,7 @@ class Judge:
         if on_curves or self._knows_of_a_curve():
             # A meeting of paths may be a point on the curve.
             ends.status[ends.paths(Status.REPEATED)] = Status.NOT_ISOLATED
-            hedge = "" if self._census else " (or the system is within rounding of such a one)"
-            causes.append(f"the solutions are not all isolated: complex ones form a curve{hedge}")
+            causes.append(_CURVE if self._census else _SEEMING_CURVE)
         lost = len(ends.paths(Status.LOST))
         unconfirmed = ~np.any([recurs(ends, each, Status.REPEATED) for each in others], axis=0)
         doubtful = self._doubtful(ends, others)
