@@ -75,6 +75,12 @@ def test_an_edited_claim_does_not_hold(verdict, edit):
     assert verdict(EDITS[edit](result)).holds is False
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_double_root_beside_a_curve_is_not_listed_as_on_it(verdict, seed):
+    points = operating_points(INPUTS / "curve_of_solutions.json", seed=seed)
+    assert verdict(stored(points)) and "lost" in points.roots.path_counts
+
+
 def test_a_repeated_root_holds_only_as_it_is(verdict):
     result = stored(solve(load_system(INPUTS / "repeated_root.json")))
     assert "0 proved and the rest found again" in verdict(result).message

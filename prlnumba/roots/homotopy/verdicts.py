@@ -82,15 +82,15 @@ class Judge:
             # Whatever looked like a curve is a crowd of roots.
             on_curves, ends.status[ends.paths(Status.NOT_ISOLATED)] = False, Status.LOST
         if on_curves or self._knows_of_a_curve():
-            # A meeting of paths may be a point on the curve.
-            ends.status[ends.paths(Status.REPEATED)] = Status.NOT_ISOLATED
+            self._move_onto_curves(ends)
             causes.append(_CURVE if self._census else _SEEMING_CURVE)
         lost = len(ends.paths(Status.LOST))
         unconfirmed = ~np.any([recurs(ends, each, Status.REPEATED) for each in others], axis=0)
         doubtful = self._doubtful(ends, others)
         doubtful[ends.paths(Status.REPEATED)[unconfirmed]] = True
         if causes:
-            doubtful[:] = False
+            # Beside a curve nothing shows that a repeated root is isolated.
+            doubtful = ends.status == Status.REPEATED
         if huge := int((doubtful & (ends.status == Status.INFINITE)).sum()):
             causes.append(
                 f"{huge:,} of {total} went too far to follow: the roots may differ so much in "
@@ -105,6 +105,18 @@ class Judge:
             causes.append(f"{lost:,} of {total} could not be followed to a clear end")
         ends.status[doubtful] = Status.LOST
         return "; ".join(causes) or "independent runs disagree; another seed may settle it"
+
+    def _move_onto_curves(self, ends: Ends) -> None:
+        """A meeting of paths may be a point on a curve. A real one can be tested."""
+        from prlnumba.roots.tracing.singular import are_on_curves
+
+        target, repeated = self._target, ends.paths(Status.REPEATED)
+        real = repeated[ends.are_real(repeated, target.constant)]
+        ends.status[repeated] = Status.NOT_ISOLATED
+        if len(real):
+            roots = target.affine(ends.points[real], ends.scales[real]).real
+            roots, copies = np.unique(roots, axis=0, return_inverse=True)
+            ends.status[real[~are_on_curves(target.original[0], roots)[copies]]] = Status.REPEATED
 
     def _matches_census(self, ends: Ends) -> bool:
         """If so, the paths that reached none of the roots found have nowhere finite to go."""
