@@ -6,6 +6,8 @@ for Numba.
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -56,6 +58,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
+def command() -> int:
+    """`main` as a whole process."""
+    # Loading Numba makes many objects and little garbage. Searching them costs a sixth of a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    return main()
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="prlnumba",
@@ -65,6 +75,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"prlnumba {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (solve, verify, ascend, export):
-        command.register(commands)
+    for module in (solve, verify, ascend, export):
+        module.register(commands)
     return parser

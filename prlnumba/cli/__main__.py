@@ -1,5 +1,5 @@
 import sys
 
-from prlnumba.cli import main
+from prlnumba.cli import command
 
-sys.exit(main())
+sys.exit(command())

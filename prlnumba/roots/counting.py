@@ -189,15 +189,19 @@ def _slices(batch: _Batch, threads: int) -> Iterator[tuple[int, range]]:
 
 def _plan(n: int, seed: int) -> Plan:
     start, rough, careful = total_degree_start(n), LEVELS[0], LEVELS[1]
-    # A γ near the real axis would lead paths past the folds of real systems.
-    angle = np.pi * (0.25 + np.random.default_rng(seed).random() / 2)
+    # Near enough to 1 to keep the paths short, and far enough to pass round the real folds.
+    gamma = 0.6 * np.exp(1j * np.random.default_rng(seed).uniform(0.5, 0.9))
+    basis, mix = np.linalg.qr(np.einsum("ikk->ki", start.matrices[:-1]))
     return Plan(
         start.points,
         start.forms(rough.dtype),
         start.forms(careful.dtype),
-        rough.control,
+        np.array(basis.T, order="C"),
+        np.array(mix.T, order="C"),
+        # A path that jumps is seldom missed, as its conjugate finds the same pair of roots.
+        rough.control._replace(first_step=0.25, aim=0.25, accept=0.17),
         careful.control,
-        complex(np.exp(1j * angle)),
+        complex(gamma),
         probes(n),
         BALANCING_SWEEPS,
         ILL_CONDITIONED,

@@ -20,6 +20,8 @@ from prlnumba.kernels.scaling import balance, solve_definite
 from prlnumba.kernels.simd.memory import Pointer, allocate_array, flat, new_pool, release
 
 UNSURE = -1
+# A unit row with less than this left, beside the rows before it, has no direction of its own.
+_LEAST_REMAINDER = 1e-6
 
 
 class Plan(NamedTuple):
@@ -28,6 +30,9 @@ class Plan(NamedTuple):
     start_points: NDArray
     rough_start: Forms  # in float32
     careful_start: Forms
+    # The start's equations are diagonal, and their diagonals are start_mix @ start_basis.
+    start_basis: NDArray  # orthonormal rows
+    start_mix: NDArray
     rough: Control
     careful: Control
     gamma: complex
@@ -102,8 +107,8 @@ def _are_independent(Q: NDArray, c: NDArray, least_spread: float) -> bool:
 
 
 @serial
-def _homogeneous(Q: NDArray, c: NDArray, rough: NDArray, careful: NDArray) -> float:
-    """Fills in the dense forms in both precisions, and returns the last form's constant."""
+def _homogeneous(Q: NDArray, c: NDArray, forms: NDArray) -> float:
+    """Fills in the dense forms, and returns the last form's constant."""
     n, pivot = len(c), 0
     for i in range(n):
         pivot = i if abs(c[i]) > abs(c[pivot]) else pivot
@@ -112,9 +117,60 @@ def _homogeneous(Q: NDArray, c: NDArray, rough: NDArray, careful: NDArray) -> fl
         share = 0.0 if i == pivot else c[i] / c[pivot]
         for j in range(n):
             for k in range(n):
-                place = (k * n + j) * n + row
-                rough[place] = careful[place] = Q[i, j, k] - share * Q[pivot, j, k]
+                forms[(k * n + j) * n + row] = Q[i, j, k] - share * Q[pivot, j, k]
     return c[pivot]
+
+
+@serial
+def _orthonormalize(rows: NDArray) -> bool:
+    """By Gram and Schmidt's method. False if the rows are nearly dependent."""
+    count, size = rows.shape
+    for i in range(count):
+        for j in range(i + 1):
+            overlap = 0.0
+            for k in range(size):
+                overlap += rows[i, k] * rows[j, k]
+            if j == i and not overlap > _LEAST_REMAINDER**2:
+                return False
+            weight = overlap if j < i else 1 - 1 / math.sqrt(overlap)
+            for k in range(size):
+                rows[i, k] -= weight * rows[j, k]
+    return True
+
+
+@serial
+def _align(plan: Plan, forms: NDArray, rough: NDArray, careful: NDArray) -> None:
+    """Mixes the equations so that each is near the start's own, which shortens the paths.
+
+    The roots stay the same. Equations that cannot be brought near are left as they are.
+    """
+    (count, n), pool = plan.start_basis.shape, new_pool()
+    basis, turn = (
+        allocate_array(pool, 0.0, (count, n * n)),
+        allocate_array(pool, 0.0, (count, count)),
+    )
+    for place in range(len(forms)):
+        rough[place] = careful[place] = forms[place]
+        if place % n < count:
+            basis[place % n, place // n] = forms[place]
+    is_usable = _orthonormalize(basis)
+    for i in range(count):
+        for j in range(count):
+            for k in range(n):
+                turn[i, j] += plan.start_basis[i, k] * basis[j, k * (n + 1)]
+    if is_usable and _orthonormalize(turn):
+        mix = allocate_array(pool, 0.0, (count,))
+        for i in range(count):
+            for j in range(count):
+                mix[j] = 0
+                for k in range(count):
+                    mix[j] += plan.start_mix[i, k] * turn[k, j]
+            for entry in range(n * n):
+                value = 0.0
+                for j in range(count):
+                    value += mix[j] * basis[j, entry]
+                rough[entry * n + i] = careful[entry * n + i] = value
+    release(pool)
 
 
 @serial
@@ -220,9 +276,11 @@ def _count(pool: Pointer, plan: Plan, given: NDArray, given_c: NDArray) -> int:
     dense = allocate_array(pool, total, (0, 4))
     rough = Forms(allocate_array(pool, np.float32(0), (n * n * n,)), dense)
     target = Forms(allocate_array(pool, 0.0, (n * n * n,)), dense)
-    constant = _homogeneous(Q, c, rough.values, target.values)
+    aligned = Forms(allocate_array(pool, 0.0, (n * n * n,)), dense)
+    constant = _homogeneous(Q, c, target.values)
     if constant == 0 or not _are_independent(Q, c, plan.least_spread):
         return UNSURE
+    _align(plan, target.values, rough.values, aligned.values)
     ends = _Ends(
         allocate_array(pool, 0j, (total, n)),
         allocate_array(pool, 0j, (total,)),
@@ -233,7 +291,7 @@ def _count(pool: Pointer, plan: Plan, given: NDArray, given_c: NDArray) -> int:
     for path in range(total):
         paths[path] = path
     _track(plan, Linear(plan.rough_start, rough, plan.gamma), plan.rough, target, paths, ends)
-    careful = Linear(plan.careful_start, target, plan.gamma)
+    careful = Linear(plan.careful_start, aligned, plan.gamma)
     while True:
         real, again = _judge(plan, ends, constant, is_suspect), 0
         for path in range(total):
