@@ -16,7 +16,7 @@ from prlnumba.report.blocks import Block, Text
 from prlnumba.report.formats import duration
 from prlnumba.report.page import read_results
 from prlnumba.report.studies.evaluation import evaluation_blocks, published_blocks, verdict
-from prlnumba.report.studies.training import training_blocks
+from prlnumba.report.studies.training.curves import training_blocks
 from prlnumba.rl.agents.training import Agent, TrainingLog
 from prlnumba.rl.envs.rewards import MEANINGS
 from prlnumba.rl.envs.walk import FLAWS, WalkEnv

@@ -9,7 +9,7 @@ import numpy as np
 from prlnumba.report.blocks import Block, Figure, Heading, Panel, Series, Table, Text
 from prlnumba.report.formats import NONE, interval, number
 from prlnumba.report.studies.evaluation import evaluation_blocks, published_blocks, verdict
-from prlnumba.report.studies.training import CURVES, SMOOTHED_POINTS
+from prlnumba.report.studies.training.curves import CURVES, SMOOTHED_POINTS
 
 Fields = Mapping[str, Any]
 
