@@ -1,7 +1,7 @@
 """The parts that a report is made of. They are plain data, and results.json stores them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any, Literal
 
 
@@ -26,6 +26,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     caption: str = ""
     headline: bool = False  # also printed when the run ends
+    notes: Sequence[str] = ()  # if any, a line under each row that says what it is
 
 
 @dataclass(frozen=True)
@@ -51,12 +52,22 @@ class Panel:
 
 
 @dataclass(frozen=True)
+class NetworkPanel:
+    title: str
+    buses: Sequence[str]
+    kinds: Sequence[str]
+    links: Sequence[Sequence[int]]  # each line's ends, as positions in `buses`
+    susceptances: Sequence[float]
+
+
+@dataclass(frozen=True)
 class Figure:
     """Panels side by side. Series with one label share a colour and a legend entry."""
 
     title: str
     panels: Sequence[Panel]
     caption: str = ""
+    networks: Sequence[NetworkPanel] = ()  # drawn after the panels, with one scale of widths
 
 
 Block = Heading | Text | Table | Figure
@@ -67,11 +78,18 @@ def block_fields(block: Block) -> dict[str, Any]:
 
 
 def read_block(stored: Mapping[str, Any]) -> Block:
-    fields = dict(stored)
-    kind = {"heading": Heading, "text": Text, "table": Table, "figure": Figure}[fields.pop("kind")]
-    if kind is Figure:
-        fields["panels"] = [
-            Panel(**panel | {"series": [Series(**series) for series in panel["series"]]})
-            for panel in fields["panels"]
-        ]
-    return kind(**fields)
+    kind = {"heading": Heading, "text": Text, "table": Table, "figure": Figure}[stored["kind"]]
+    if kind is not Figure:
+        return _built(kind, stored)
+    panels = [
+        _built(Panel, panel, series=[_built(Series, each) for each in panel["series"]])
+        for panel in stored["panels"]
+    ]
+    networks = [_built(NetworkPanel, each) for each in stored.get("networks", ())]
+    return _built(Figure, stored, panels=panels, networks=networks)
+
+
+def _built(kind: Any, stored: Mapping[str, Any], **parts: Any) -> Any:
+    """Passes over unknown keys, which a later release may have added."""
+    known = {field.name: stored[field.name] for field in fields(kind) if field.name in stored}
+    return kind(**known | parts)

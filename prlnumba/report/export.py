@@ -56,7 +56,9 @@ def _slug(title: str) -> str:
 
 def _markdown(table: Table) -> str:
     rule = ["---", *["---:"] * (len(table.columns) - 1)]
-    rows = [
-        [cell.replace("|", r"\|") for cell in row] for row in (table.columns, rule, *table.rows)
-    ]
+    rows = [table.columns, rule, *table.rows]
+    if table.notes:
+        notes = ["What it is", "---", *table.notes]
+        rows = [[*row, note] for row, note in zip(rows, notes, strict=True)]
+    rows = [[cell.replace("|", r"\|") for cell in row] for row in rows]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)

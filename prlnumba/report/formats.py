@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 NONE = "–"
-MOST_SERIES = 7  # a figure has this many colours
+MOST_SERIES = 7  # more than this many crowd a panel
 
 
 def number(value: float, spec: str = ".2f") -> str:

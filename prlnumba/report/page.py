@@ -96,11 +96,11 @@ def _render(results: Mapping[str, Any]) -> str:
     )
 
 
-def _image(block: Figure) -> str:
+def _image(block: Figure, narrow: bool = False) -> str:
     # Imported late, so that a run's settings are checked without waiting for Matplotlib.
     from prlnumba.report.figures import figure_svg
 
-    return "data:image/svg+xml;base64," + base64.b64encode(figure_svg(block)).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(figure_svg(block, narrow)).decode()
 
 
 def _used(config: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -33,7 +33,7 @@ class Killed(BaseException):
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
     monkeypatch.setenv("PRLNUMBA_CHECKPOINT_SECONDS", "0")
-    monkeypatch.setattr("prlnumba.report.figures.figure_svg", lambda figure: b"")
+    monkeypatch.setattr("prlnumba.report.figures.figure_svg", lambda *figure: b"")
 
 
 @pytest.fixture

@@ -94,7 +94,7 @@ def test_a_damaged_result_holds_only_if_it_is_true(name, tmp_path, capsys):
 
 @pytest.fixture
 def results(tmp_path, monkeypatch):
-    monkeypatch.setattr("prlnumba.report.figures.figure_svg", lambda figure: b"")
+    monkeypatch.setattr("prlnumba.report.figures.figure_svg", lambda *figure: b"")
     return tmp_path / "results.json"
 
 

@@ -54,7 +54,7 @@ def fields_of(path):
 def copies(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(SAMPLES, tmp_path / "samples"))
     monkeypatch.delenv("HYDRA_FULL_ERROR", raising=False)
-    monkeypatch.setattr("prlnumba.report.figures.figure_svg", lambda figure: b"")
+    monkeypatch.setattr("prlnumba.report.figures.figure_svg", lambda *figure: b"")
 
 
 def test_every_format_has_a_sample_and_a_row_in_the_docs():

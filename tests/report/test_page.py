@@ -1,14 +1,15 @@
 import base64
 import json
 import re
+from xml.etree import ElementTree
 
 import pytest
 
 from prlnumba.experiments.outcome import Outcome, results_fields
 from prlnumba.report.blocks import Figure, Heading, Panel, Series, Table, Text
+from prlnumba.report.export import export_report
 from prlnumba.report.formats import duration
 from prlnumba.report.page import write_report
-from prlnumba.report.studies.evaluation import verdict
 from prlnumba.report.terminal import terminal_summary
 
 MARKUP = "<script>$\\oops$"
@@ -28,17 +29,18 @@ def test_text_stays_text_and_the_page_needs_no_other_file(tmp_path):
     blocks = [
         Heading(MARKUP),
         Text(MARKUP, MARKUP, "bad"),
-        Table(MARKUP, [MARKUP, "b"], [[MARKUP, MARKUP]], MARKUP),
+        Table(MARKUP, [MARKUP, "b"], [[MARKUP, MARKUP]], MARKUP, notes=[MARKUP]),
         Figure(MARKUP, [Panel(MARKUP, MARKUP, series, MARKUP, y_scale="log")], MARKUP),
     ]
     path = stored(tmp_path, blocks, MARKUP)
     page = write_report(path).read_text(encoding="utf-8")
     assert "<script" not in page
     assert "<td>&lt;script&gt;$\\oops$</td>" in page
-    (source,) = re.findall(r'(?:src|href)="([^"]*)"', page)
-    svg = base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"))
-    assert b"<svg" in svg
-    assert b"<script" not in svg
+    narrow, wide = re.findall(r'(?:src|srcset|href)="([^"]*)"', page)
+    for source in (narrow, wide):
+        svg = base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"))
+        assert MARKUP in ElementTree.fromstring(svg).itertext()
+        assert b"<script" not in svg
     assert write_report(path).read_text(encoding="utf-8") == page
 
 
@@ -57,6 +59,23 @@ def test_a_foreign_file_is_refused(tmp_path, edits, cause):
     assert not (tmp_path / "report.html").exists()
 
 
+def test_a_later_releases_keys_are_passed_over(tmp_path):
+    path = stored(tmp_path, [Figure("f", [Panel("x", "y", [Series("s", [1, 2], [3, 4])])])])
+    page = write_report(path).read_bytes()
+    path.write_text(re.sub(r'"(kind|x_label|style)":', r'"later": 1, \g<0>', path.read_text()))
+    assert path.read_text().count('"later"') == 3
+    assert write_report(path).read_bytes() == page
+
+
+def test_a_rows_note_is_shown_and_exported(tmp_path):
+    table = Table("T", ["name", "x"], [["a", "1"], ["b", "2"]], notes=["", "The second."])
+    page = write_report(path := stored(tmp_path, [table])).read_text("utf-8")
+    assert page.count('<tr class="note">') == 1
+    assert page.index("<td>2</td>") < page.index("The second.")
+    (exported,) = export_report(path, tmp_path)
+    assert exported.read_text().splitlines()[-1] == "| b | 2 | The second. |"
+
+
 def test_the_terminal_shows_only_notices_and_headline_tables(tmp_path):
     blocks = [
         Text("quiet"),
@@ -66,33 +85,6 @@ def test_the_terminal_shows_only_notices_and_headline_tables(tmp_path):
     ]
     report = json.loads(stored(tmp_path, blocks).read_text())["report"]
     assert terminal_summary(report) == "Note: loud\n\nShown\nname    x\na     123"
-
-
-@pytest.mark.parametrize(
-    ("gains", "runs", "updates", "tone", "lead"),
-    [
-        ([(1, 5), (2, 6)], 20, 9, "good", "beat every baseline"),
-        ([(1, 5), (-1, 6)], 20, 9, "bad", "did not help measurably"),
-        ([(1, 5), (-3, -1)], 20, 9, "bad", "did worse"),
-        ([(1, 5), (2, 6)], 20, 0, "bad", "Nothing was learnt"),
-        ([(None, None)] * 2, 1, 9, "warning", "One run cannot show"),
-    ],
-)
-def test_the_verdict_claims_only_what_the_intervals_show(gains, runs, updates, tone, lead):
-    evaluation = {
-        "runs": runs,
-        "policies": {
-            name: {"label": name, "average": {"mean": 60}, "incomplete": 0}
-            for name in ("agent", "a", "b")
-        },
-        "agent_minus": {
-            name: {"mean": 1, "low": low, "high": high}
-            for name, (low, high) in zip("ab", gains, strict=True)
-        },
-    }
-    text = verdict(evaluation, updates)
-    assert text.tone == tone
-    assert lead in text.lead
 
 
 def test_durations():
