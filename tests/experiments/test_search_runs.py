@@ -33,7 +33,10 @@ def run(tmp_path, monkeypatch):
 def test_the_climber_is_judged_but_not_called_trained(run, tmp_path):
     code, results = run("agent=climb", "env.n=6", "agent.timesteps=50", *SHORT[1:], "eval.runs=8")
     assert (code, results["data"]["training"]["steps"]) == (0, 0)
-    assert results["report"][0]["lead"] == "The agent beat every baseline from the same starts."
+    assert results["report"][0]["lead"].startswith("The agent averages")
+    assert results["report"][0]["text"] == (
+        "It beat Random walk and No move. It follows a fixed rule: nothing was trained."
+    )
     assert not (tmp_path / "model.pt").exists()
     stored = np.load(tmp_path / "trajectories/agent.npz")
     np.testing.assert_array_equal(stored["n_real"], count_real(stored["A"]))

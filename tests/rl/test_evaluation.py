@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from prlnumba import count_real
-from prlnumba.report.studies.evaluation import evaluation_blocks, verdict
+from prlnumba.report.studies.evaluation import evaluation_blocks
+from prlnumba.report.studies.training.verdict import baselines_table
 from prlnumba.rl.envs.ellipsoids import EllipsoidsEnv
 from prlnumba.rl.evaluation.policies import Policy, gaussian_draws, no_move, random_walk
 from prlnumba.rl.evaluation.protocol import Trajectory, evaluate
@@ -83,7 +84,7 @@ def test_a_loss_too_small_to_show_has_no_minus_sign(env):
     counts = {"agent": level - np.eye(2, 1001, 1, int), "no_move": level}
     runs = {name: Trajectory(None, each, each > 0, each < 0) for name, each in counts.items()}
     summary = summarize([Policy("agent", "Agent", None), no_move(env)], runs, [4])
-    report = str([verdict(summary, 1), *evaluation_blocks(summary)])
+    report = str([baselines_table(summary), *evaluation_blocks(summary)])
     assert summary["agent_minus"]["no_move"]["mean"] < 0
     assert "+0.00" in report and "−0.00" not in report
 

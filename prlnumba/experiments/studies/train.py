@@ -8,21 +8,34 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from prlnumba.experiments.behaviour import behaviour_fields
+from prlnumba.experiments.best_network import BEST_NETWORK_FILE, keep_best_network
 from prlnumba.experiments.config.schema import Config, Experiment
 from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.experiments.runner.folders import stage_checkpoint
 from prlnumba.experiments.runner.interrupts import Interruptible
-from prlnumba.report.blocks import Block, Text
+from prlnumba.report.blocks import Block, Heading, Text
 from prlnumba.report.formats import duration
 from prlnumba.report.page import read_results
-from prlnumba.report.studies.evaluation import evaluation_blocks, published_blocks, verdict
+from prlnumba.report.studies.evaluation import (
+    OPERATING_POINT,
+    SOLUTION,
+    bound_warnings,
+    evaluation_blocks,
+    follows_paper,
+    published_blocks,
+)
+from prlnumba.report.studies.training.behaviour import behaviour_figures
+from prlnumba.report.studies.training.best_network import before_and_after, best_run_figures
 from prlnumba.report.studies.training.curves import training_blocks
+from prlnumba.report.studies.training.verdict import baselines_table, verdict
 from prlnumba.rl.agents.training import Agent, TrainingLog
+from prlnumba.rl.envs.network import NetworkEnv
 from prlnumba.rl.envs.rewards import MEANINGS
 from prlnumba.rl.envs.walk import FLAWS, WalkEnv
 from prlnumba.rl.evaluation.policies import Policy
 from prlnumba.rl.evaluation.protocol import Trajectory, evaluate, stack_runs
-from prlnumba.rl.evaluation.summary import summarize
+from prlnumba.rl.evaluation.summary import AGENT, summarize
 from prlnumba.rl.evaluation.trajectories import save_trajectories
 from prlnumba.support.checkpoints import NO_CHECKPOINT
 from prlnumba.support.checks import check_choice
@@ -45,6 +58,7 @@ class Train(Experiment):
         return flattened_settings(asdict(config)) | own
 
     def run(self, config: Config, folder: Path) -> Outcome:
+        _refuse_own_output(config, folder)
         if unused := config.reward.unused():
             log.info("Note: reward=%s does not use %s.", config.reward.name, ", ".join(unused))
         if not config.agent.LEARNS:
@@ -75,17 +89,25 @@ class Train(Experiment):
             for run in evaluate(env, policies, **sizes, seed=config.seed, checkpoint=checkpoint):
                 runs.append(run)
 
+        trajectories = _keep_runs(policies, runs, folder)
         data: dict[str, Any] = {
             "training": training.fields(),
-            "evaluation": _keep_runs(config, policies, runs, folder),
+            "evaluation": _evaluation(config, policies, trajectories),
+            **_policy_fields(env, agent, trajectories, folder),
         }
         return Outcome(
             title=f"{policies[0].label} on {config.env.describe()}",
             data=data,
-            blocks=_report(config, **data),
+            blocks=_report(config, data),
             seconds={"training": trained - began, "evaluation": time.perf_counter() - trained},
             interrupted=stage.interrupted,
         )
+
+
+def _refuse_own_output(config: Config, folder: Path) -> None:
+    case = getattr(config.env, "case", None)
+    if case and Path(case).resolve() == (folder / BEST_NETWORK_FILE).resolve():
+        raise ValueError(f"env.case: this run would replace {case}; choose another hydra.run.dir")
 
 
 def _timesteps(config: Config) -> int:
@@ -120,8 +142,8 @@ def _forecast(config: Config, env: WalkEnv, agent: Agent, policies: list[Policy]
 
 
 def _keep_runs(
-    config: Config, policies: list[Policy], runs: list[dict[str, Trajectory]], folder: Path
-) -> dict[str, Any] | None:
+    policies: list[Policy], runs: list[dict[str, Trajectory]], folder: Path
+) -> dict[str, Trajectory]:
     names, trajectories = [policy.name for policy in policies], {}
     for name in names if runs else ():
         trajectories[name] = stack_runs([run.pop(name) for run in runs])
@@ -131,7 +153,13 @@ def _keep_runs(
     for path in (folder / "trajectories").glob("*.npz"):
         if path.stem in stale:
             path.unlink()
-    if not runs:
+    return trajectories
+
+
+def _evaluation(
+    config: Config, policies: list[Policy], trajectories: dict[str, Trajectory]
+) -> dict[str, Any] | None:
+    if not trajectories:
         return None
     thresholds = config.eval.thresholds or config.env.thresholds()
     return {"method": config.env.method()} | summarize(policies, trajectories, thresholds)
@@ -144,9 +172,23 @@ def _earlier_policies(folder: Path) -> list[str]:
         return []
 
 
-def _report(
-    config: Config, training: dict[str, Any], evaluation: dict[str, Any] | None
-) -> list[Block]:
+def _policy_fields(
+    env: WalkEnv, agent: Agent, trajectories: dict[str, Trajectory], folder: Path
+) -> dict[str, Any]:
+    fields = {}
+    if trajectories:
+        actions = getattr(agent, "actions", dict)()
+        fields["behaviour"] = behaviour_fields(trajectories, env.cap, actions)
+    if trajectories and isinstance(env, NetworkEnv):
+        fields["best_network"] = keep_best_network(env, trajectories[AGENT], folder)
+    else:
+        # In a folder that is used again, an older file would pass for this agent's.
+        (folder / BEST_NETWORK_FILE).unlink(missing_ok=True)
+    return fields
+
+
+def _report(config: Config, data: dict[str, Any]) -> list[Block]:
+    training, evaluation, settings = data["training"], data["evaluation"], asdict(config)
     blocks: list[Block] = []
     runs = evaluation["runs"] if evaluation else 0
     if training["steps"] < _timesteps(config) or runs < config.eval.runs:
@@ -156,10 +198,21 @@ def _report(
         )
         blocks.append(Text(done, lead="This run was interrupted.", tone="warning"))
     if evaluation:
-        blocks.append(verdict(evaluation, training["updates"] if config.agent.LEARNS else None))
-        blocks += evaluation_blocks(evaluation, config.env.COUNTS)
-        blocks += published_blocks(asdict(config))
+        best = data.get("best_network")
+        noun = OPERATING_POINT if best else SOLUTION
+        updates = training["updates"] if config.agent.LEARNS else None
+        blocks = [
+            verdict(evaluation, updates, noun, as_in_paper=follows_paper(settings, runs)),
+            *blocks,
+            *bound_warnings(evaluation),
+            baselines_table(evaluation),
+            *([before_and_after(best)] if best else []),
+            *evaluation_blocks(evaluation, config.env.COUNTS, noun),
+            *published_blocks(settings, runs),
+            Heading("What the policy does"),
+            *(best_run_figures(best) if best else []),
+            *behaviour_figures(data["behaviour"], evaluation),
+        ]
     if not config.agent.LEARNS:
         return blocks
-    meaning = MEANINGS[config.reward.name]
-    return blocks + training_blocks(training, meaning, FLAWS, change=config.reward.change)
+    return blocks + training_blocks(training, MEANINGS[config.reward.name], FLAWS, settings)
