@@ -83,11 +83,11 @@ def _add_legend(canvas: figure.Figure, lines: dict[str, Line2D], width: float) -
     labels = [_wrapped(label, width - 0.8) for label in lines]
     for across in range(min(len(labels), 4), 0, -1):
         legend = canvas.legend(lines.values(), labels, loc="outside upper center", ncols=across)
-        taken, height = legend.get_window_extent().size / canvas.dpi
-        if taken <= width or across == 1:
+        box = legend.get_window_extent()
+        if box.width <= width * canvas.dpi or across == 1:
             break
         legend.remove()
-    return height
+    return box.height / canvas.dpi
 
 
 def _wrapped(text: str, inches: float) -> str:

@@ -51,6 +51,8 @@ def test_the_tables_agree_with_the_trajectories(sweep, command, tmp_path):
         assert float(gains[label, "No move"].replace("−", "-")) == pytest.approx(gain, abs=0.006)
     for panel in titled["Training curves"]["panels"]:
         assert [series["label"] for series in panel["series"]] == ["L = 3", "L = 5"]
+    caption = titled["Training curves"]["caption"]
+    assert "its last score less the score of its start" in caption and "do not rank" in caption
 
     export_report(tmp_path / "out" / "results.json", tmp_path)
     assert ElementTree.parse(tmp_path / "sample-runs.svg").getroot().tag.endswith("svg")

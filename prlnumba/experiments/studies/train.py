@@ -177,7 +177,7 @@ def _policy_fields(
 ) -> dict[str, Any]:
     fields = {}
     if trajectories:
-        actions = getattr(agent, "actions", dict)()
+        actions: dict[str, Any] = getattr(agent, "actions", dict)()
         fields["behaviour"] = behaviour_fields(trajectories, env.cap, actions)
     if trajectories and isinstance(env, NetworkEnv):
         fields["best_network"] = keep_best_network(env, trajectories[AGENT], folder)
