@@ -4,6 +4,7 @@ defaults:
   - env: ellipsoids
   - reward: kac_rice
   - agent: guided
+  - optional tuning: ${env}_${reward}
   - experiment: train
 
 seed: 0

@@ -1,4 +1,4 @@
-# TD3 sets the dials of a gradient ascent. It uses roots only with reward=exact.
+# A policy steers a gradient ascent. It uses roots only with reward=exact.
 defaults:
   - /agent_guided_schema@_here_
 
@@ -7,5 +7,6 @@ L: 20  # steps in an episode
 cap: 0.01  # the most that an entry moves in a step
 timesteps: 8000
 learning_rate: 0.003
-action_noise: 0.4  # as a share of half each dial's range
+design: null  # foresight or dials; null is foresight for ellipsoids, unless reward=paper
+action_noise: 0.4  # for design=dials, as a share of half each dial's range
 search_calls: null  # for a step of greedy search and of CMA-ES; null matches the agent, 0 skips them

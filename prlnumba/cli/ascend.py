@@ -15,7 +15,11 @@ def register(commands: Any) -> None:
     ascend.add_argument(
         "-o", "--output", required=True, metavar="PATH", help=".json or, for a system, .npz"
     )
-    ascend.add_argument("--policy", metavar="MODEL", help="model.pt of a run with agent=guided")
+    ascend.add_argument(
+        "--policy",
+        metavar="MODEL",
+        help="network, network-solver-free, or the model.pt of a run with agent=guided or graph",
+    )
     ascend.add_argument("--steps", type=int, default=20, help="default: 20")
     ascend.add_argument(
         "--cap", type=float, default=0.01, help="the most an entry moves in a step (default: 0.01)"

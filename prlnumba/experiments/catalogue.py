@@ -5,6 +5,7 @@ from hydra.core.config_store import ConfigStore
 from prlnumba.experiments.comparing.agents import Agents
 from prlnumba.experiments.comparing.compare import Compare
 from prlnumba.experiments.config.climb import ClimbConfig
+from prlnumba.experiments.config.graph import GraphConfig
 from prlnumba.experiments.config.guided import GuidedConfig
 from prlnumba.experiments.config.network import NetworkConfig
 from prlnumba.experiments.config.schema import Config, EllipsoidsConfig, Td3Config
@@ -37,7 +38,7 @@ SCHEMAS: dict[str, dict[str, type]] = {
         "tune_dials": TuneDials,
     },
     "env": {"ellipsoids": EllipsoidsConfig, "network": NetworkConfig},
-    "agent": {"climb": ClimbConfig, "guided": GuidedConfig, "td3": Td3Config},
+    "agent": {"climb": ClimbConfig, "graph": GraphConfig, "guided": GuidedConfig, "td3": Td3Config},
 }
 
 

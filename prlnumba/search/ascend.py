@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from prlnumba.network.model import Network
+from prlnumba.network.parameters import NetworkFamily
 from prlnumba.reward.kac_rice import MAX_ESTIMATE_N, MAX_SAMPLES
 from prlnumba.search.driver import MAX_STEPS, run_search
 from prlnumba.search.following import RootFollower
@@ -19,8 +21,10 @@ from prlnumba.search.gradient.ascent import (
     Slope,
     constant_rule,
 )
+from prlnumba.search.gradient.foresight import Foresight
 from prlnumba.search.gradient.member_slope import MemberSlope
 from prlnumba.search.gradient.wall_slope import WallSlope
+from prlnumba.search.lines.climb import PolicyClimb
 from prlnumba.search.result import SearchResult
 from prlnumba.search.starts import check_cap, family_of
 from prlnumba.search.visits import Climb, Visit
@@ -55,9 +59,10 @@ def ascend(
     start : array of shape (n, n, n), QuadricSystem or Network
         As for `maximize`. A solver-free ascent takes n up to 100.
     policy : optional
-        From `rl.load_policy`, for a run with agent=guided. By default, the tuned fixed rule.
+        From `rl.load_policy`: "network", "network-solver-free", or the model of a run with
+        agent=guided or agent=graph. By default, the tuned fixed rule.
     steps : int
-        Each takes one gradient.
+        Each takes one gradient, or one action of a graph policy.
     cap : float
         The most that a step moves each entry, or each parameter in per unit.
     seed : int
@@ -69,7 +74,8 @@ def ascend(
     progress : bool
         Whether a long ascent shows a bar.
     solver_free : bool, optional
-        True computes no root, and takes ellipsoids or a network. False follows the roots.
+        True computes no root, and takes ellipsoids or a network. False follows the roots;
+        with a solver-free graph policy, it counts each network on the way.
 
     Returns
     -------
@@ -90,27 +96,53 @@ def ascend(
     """
     steps, cap = check_integer("steps", steps, 1, MAX_STEPS), check_cap(cap)
     rng = np.random.default_rng(check_seed(seed))
-    if policy is not None and not (callable(policy) and hasattr(policy, "samples")):
-        raise ValueError("policy must come from load_policy, and from a run with agent=guided")
+    design = getattr(policy, "design", "dials" if hasattr(policy, "samples") else None)
+    if policy is not None and not (callable(policy) and design):
+        raise ValueError(
+            "policy must come from load_policy, and from a run with agent=guided or agent=graph"
+        )
+    if not (solver_free is None or isinstance(solver_free, bool)):
+        raise ValueError(f"solver_free must be True, False or None, got {solver_free!r}")
     family = family_of(start, cap, susceptances, injections)
+    if design == "graph":
+        by_lines = _graph_climb(family, policy, cap, steps, samples, solver_free)
+        return run_search(by_lines, steps, label="ascend", progress=progress)
     own_samples = getattr(policy, "samples", DEFAULT_SAMPLES)
     if solver_free is None:
         solver_free = own_samples is not None and family.ellipsoid_c is not None
-    if not isinstance(solver_free, bool):
-        raise ValueError(f"solver_free must be True, False or None, got {solver_free!r}")
     slope: Slope
     if solver_free:
         samples = (own_samples or DEFAULT_SAMPLES) if samples is None else samples
         slope, dials = _estimate_slope(family, cap, samples)
     elif samples is None:
-        slope, dials = WallSlope(family, cap), TUNED["exact"]
+        slope, dials = (
+            WallSlope(family, cap),
+            TUNED["lines" if isinstance(family, NetworkFamily) else "exact"],
+        )
     else:
         raise ValueError("samples applies only to a solver-free ascent, but this uses roots")
     rule = policy or constant_rule(dials)
-    box = {"low": family.low, "high": family.high}
-    ascent = Ascent(slope, family.start, steps=steps, cap=cap, rng=rng, **box)
+    rules: Any = {"steps": steps, "cap": cap, "rng": rng, "low": family.low, "high": family.high}
+    ascent: Ascent | Foresight = Ascent(slope, family.start, **rules)
+    if design == "foresight":
+        ascent = Foresight(slope, family.start, family.ellipsoid_c, **rules)
     climb = _Path(family, chain([family.start], ascent.follow(rule)), counts=not solver_free)
     return run_search(climb, steps, label="ascend", progress=progress)
+
+
+def _graph_climb(
+    family: SystemFamily, policy: Any, cap: float, steps: int, samples: object, solver_free: object
+) -> PolicyClimb:
+    if not isinstance(family, NetworkFamily):
+        raise ValueError("a graph policy moves a network's lines, but start is not a Network")
+    if len(family.buses):
+        raise ValueError("a graph policy moves only susceptances, so leave out injections")
+    if samples is not None:
+        raise ValueError("samples does not apply to a graph policy, which takes no estimate")
+    if solver_free and policy.sees_roots:
+        raise ValueError('solver_free needs a solver-free policy, such as "network-solver-free"')
+    counts = policy.sees_roots or solver_free is False
+    return PolicyClimb(family, family.start, policy, cap=cap, steps=steps, counts=counts)
 
 
 def _estimate_slope(family: SystemFamily, cap: float, samples: object) -> tuple[Slope, Dials]:

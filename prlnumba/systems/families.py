@@ -199,3 +199,6 @@ class UnitBox(SystemFamily):
 
     def ellipsoids(self, point: Floats) -> Floats:
         return self._inner.ellipsoids(self.values_at(point))
+
+    def estimated(self, point: Floats) -> Any:
+        return self._inner.estimated(self.values_at(point))

@@ -11,7 +11,8 @@ from prlnumba.support.checks import check_choice, check_integer
 
 @dataclass
 class ClimbConfig(AgentConfig):
-    LEARNS = False
+    def steps_to_train(self) -> int:
+        return 0
 
     def check(self, env: WalkEnv) -> None:
         check_choice("agent.name", self.name, ("climb",))

@@ -19,6 +19,7 @@ from prlnumba.rl.envs.walk import WalkEnv, check_walk
 from prlnumba.rl.evaluation.policies import Policy, gaussian_draws, no_move, random_walk
 from prlnumba.rl.evaluation.summary import default_thresholds
 from prlnumba.roots.methods import MAX_COUNTED_N, repeated_method
+from prlnumba.support.checkpoints import Checkpoint
 from prlnumba.support.checks import (
     LimitError,
     check_choice,
@@ -97,7 +98,18 @@ class AgentConfig:
     cap: float
     timesteps: int
 
-    LEARNS: ClassVar[bool] = True
+    SCORES_ITS_ENV: ClassVar[bool] = True  # in training
+
+    def steps_to_train(self) -> int:
+        return self.timesteps
+
+    def contents(self) -> str | None:
+        """A digest of what the settings name but do not hold."""
+        return None
+
+    def as_begun(self, training: Checkpoint) -> "AgentConfig":
+        """These settings, with whatever they leave open as an unfinished training chose it."""
+        return self
 
     def check(self, env: WalkEnv) -> None:
         """Checks whatever the environment has not: it has checked L and cap."""

@@ -55,23 +55,26 @@ class Train(Experiment):
 
     def decided_by(self, config: Config) -> dict[str, Any]:
         own = {"experiment.name": self.name, "env's contents": config.env.contents()}
+        if model := config.agent.contents():
+            own["agent's contents"] = model
         return flattened_settings(asdict(config)) | own
 
     def run(self, config: Config, folder: Path) -> Outcome:
         _refuse_own_output(config, folder)
         if unused := config.reward.unused():
             log.info("Note: reward=%s does not use %s.", config.reward.name, ", ".join(unused))
-        if not config.agent.LEARNS:
-            log.info("Note: agent=%s does not train, and uses no reward.", config.agent.name)
+        if not _timesteps(config):
+            log.info("Note: agent=%s does not train.", config.agent.name)
         log.info("Timing one step ...")
         env = config.build_env()
-        agent = config.agent.build(env, config.seed)
+        checkpoint = stage_checkpoint(folder, "training", config)
+        agent = config.agent.as_begun(checkpoint).build(env, config.seed)
         baselines = config.agent.rivals(agent, config.eval.runs * config.eval.steps)
         baselines += config.env.baselines(env)
         _forecast(config, env, agent, [agent.policy(), *baselines])
 
         began = time.perf_counter()
-        training = TrainingLog(_timesteps(config), stage_checkpoint(folder, "training", config))
+        training = TrainingLog(_timesteps(config), checkpoint)
         with Interruptible() as stage, _curves(config, training, folder):
             agent.train(training)
         agent.save(folder / "model.pt")
@@ -111,7 +114,7 @@ def _refuse_own_output(config: Config, folder: Path) -> None:
 
 
 def _timesteps(config: Config) -> int:
-    return config.agent.timesteps if config.agent.LEARNS else 0
+    return config.agent.steps_to_train()
 
 
 def _curves(config: Config, training: TrainingLog, folder: Path) -> AbstractContextManager:
@@ -125,10 +128,11 @@ def _curves(config: Config, training: TrainingLog, folder: Path) -> AbstractCont
 def _forecast(config: Config, env: WalkEnv, agent: Agent, policies: list[Policy]) -> None:
     score, count = env.seconds()
     # Each episode also scores its start; and of the policies, one never moves.
-    training = _timesteps(config) * (score * (1 + 1 / env.L) + agent.seconds_per_step())
+    scoring = score * (1 + 1 / env.L) * config.agent.SCORES_ITS_ENV
+    training = _timesteps(config) and _timesteps(config) * (scoring + agent.seconds_per_step())
     step = count * (len(policies) - 1) + score * sum(policy.calls for policy in policies)
     evaluation = step * config.eval.runs * (config.eval.steps + 1)
-    if not config.agent.LEARNS:
+    if not _timesteps(config):
         log.info("This run will take about %s.", duration(evaluation))
         return
     log.info(
@@ -177,7 +181,8 @@ def _policy_fields(
 ) -> dict[str, Any]:
     fields = {}
     if trajectories:
-        actions: dict[str, Any] = getattr(agent, "actions", dict)()
+        runs, points = trajectories[AGENT].n_real.shape
+        actions = agent.actions(runs, points - 1) if hasattr(agent, "actions") else {}
         fields["behaviour"] = behaviour_fields(trajectories, env.cap, actions)
     if trajectories and isinstance(env, NetworkEnv):
         fields["best_network"] = keep_best_network(env, trajectories[AGENT], folder)
@@ -200,7 +205,7 @@ def _report(config: Config, data: dict[str, Any]) -> list[Block]:
     if evaluation:
         best = data.get("best_network")
         noun = OPERATING_POINT if best else SOLUTION
-        updates = training["updates"] if config.agent.LEARNS else None
+        updates = training["updates"] if _timesteps(config) else None
         blocks = [
             verdict(evaluation, updates, noun, as_in_paper=follows_paper(settings, runs)),
             *blocks,
@@ -213,6 +218,6 @@ def _report(config: Config, data: dict[str, Any]) -> list[Block]:
             *(best_run_figures(best) if best else []),
             *behaviour_figures(data["behaviour"], evaluation),
         ]
-    if not config.agent.LEARNS:
+    if not _timesteps(config):
         return blocks
     return blocks + training_blocks(training, MEANINGS[config.reward.name], FLAWS, settings)

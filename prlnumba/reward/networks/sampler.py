@@ -13,7 +13,7 @@ from prlnumba.network.topology import Topology
 from prlnumba.reward.estimates import DEFAULT_SAMPLES, Estimate
 from prlnumba.reward.networks.levels import levels_for, log_constant
 from prlnumba.reward.networks.tables import grid_of, injection_order, pattern_of
-from prlnumba.support.checks import LimitError, check_integer
+from prlnumba.support.checks import Floats, LimitError, check_integer
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +27,22 @@ _POPULATIONS, _FIRST_GROUPS, _MOST_GROUPS = 64, 8, 256
 # In multiply-adds for a group of particles: about a second of one thread.
 _SECOND = 6 * 10**8
 _LONGEST_POPULATION, _DEFAULT_WORK = 5 * _SECOND, 60 * _SECOND
+
+
+def one_population(
+    network: Network, delta: float, particles: int, rng: np.random.Generator
+) -> tuple[float, Floats]:
+    """An estimate with no standard error, and the gradient of its logarithm.
+
+    For a few samples, one population gives a far steadier gradient than several smaller ones.
+    """
+    pattern = pattern_of(Topology.of(network))
+    levels = levels_for(pattern, grid := grid_of(network, pattern, delta))
+    levels = levels._replace(sweeps=2 * levels.sweeps)
+    logs, gradients = np.empty(1), np.zeros((1, network.n_branches + len(pattern.unknowns)))
+    seed = rng.integers(2**63, dtype=np.uint64)
+    run_populations(pattern, grid, levels, -(-particles // WIDTH), seed, 0, logs, gradients)
+    return math.exp(logs[0] + log_constant(pattern, levels)), gradients[0, : network.n_branches]
 
 
 class NetworkSampler:

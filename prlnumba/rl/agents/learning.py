@@ -110,15 +110,12 @@ class _Saver(BaseCallback):
         state = {
             "log": snapshot(self._log),
             "counters": {name: getattr(model, name) for name in _COUNTERS},
-            "weights": _arrays(model.policy.state_dict()),
+            "weights": arrays_of(model.policy.state_dict()),
         }
         if self._log.steps >= self._log.timesteps:
             return state
         return state | {
-            "optimizers": [
-                {str(key): _arrays(each) for key, each in optimizer.state_dict()["state"].items()}
-                for optimizer in self._optimizers()
-            ],
+            "optimizers": [moments_of(optimizer) for optimizer in self._optimizers()],
             "buffer": {name: getattr(buffer, name)[: buffer.size()] for name in _BUFFER_ARRAYS},
             "position": [buffer.pos, buffer.full],
             "env": self._env.lasting,
@@ -133,12 +130,11 @@ class _Saver(BaseCallback):
         restore(self._log, state["log"])
         for name in _COUNTERS:
             setattr(model, name, int(state["counters"][name]))
-        model.policy.load_state_dict(_tensors(state["weights"]))
+        model.policy.load_state_dict(tensors_of(state["weights"]))
         if self._log.steps >= self._log.timesteps:
             return
         for optimizer, stored in zip(self._optimizers(), state["optimizers"], strict=True):
-            moments = {int(key): _tensors(each) for key, each in stored.items()}
-            optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+            load_moments(optimizer, stored)
         buffer.pos, buffer.full = state["position"]
         for name in _BUFFER_ARRAYS:
             getattr(buffer, name)[: buffer.size()] = state["buffer"][name]
@@ -159,10 +155,19 @@ class _Saver(BaseCallback):
         return [self._td3.action_space.np_random, *[noise] * has_state]
 
 
-def _arrays(tensors: dict[str, torch.Tensor]) -> State:
+def moments_of(optimizer: torch.optim.Optimizer) -> State:
+    return {str(key): arrays_of(each) for key, each in optimizer.state_dict()["state"].items()}
+
+
+def load_moments(optimizer: torch.optim.Optimizer, stored: State) -> None:
+    moments = {int(key): tensors_of(each) for key, each in stored.items()}
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+
+
+def arrays_of(tensors: dict[str, torch.Tensor]) -> State:
     return {name: tensor.numpy() for name, tensor in tensors.items()}
 
 
-def _tensors(arrays: State) -> dict[str, torch.Tensor]:
+def tensors_of(arrays: State) -> dict[str, torch.Tensor]:
     # Copied, so that they are aligned as torch's own are: its rounding can depend on that.
     return {name: torch.tensor(array) for name, array in arrays.items()}

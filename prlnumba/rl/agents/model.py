@@ -4,6 +4,7 @@ import io
 import zipfile
 from collections.abc import Sequence
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -11,8 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from torch import nn
 
 from prlnumba.reward.kac_rice import MAX_SAMPLES
+from prlnumba.rl.agents.line_network import LineNetwork
 from prlnumba.rl.agents.threads import one_torch_thread
+from prlnumba.search.gradient import foresight
 from prlnumba.search.gradient.ascent import OBSERVATIONS, Dials
+from prlnumba.search.lines.walk import FEATURES, MAX_POLICY_LINES
 from prlnumba.support.checks import LimitError, check_choice, check_integer, check_reals
 from prlnumba.support.storage import (
     MAX_FILE_BYTES,
@@ -26,6 +30,7 @@ from prlnumba.support.storage import (
 from prlnumba.support.words import counted
 
 FORMAT_VERSION = 1
+SHIPPED = ("network", "network-solver-free")
 # What a guided model sees if its file does not say.
 _FIRST_OBSERVATIONS = ["progress"]
 
@@ -55,11 +60,7 @@ class DenseActor:
             return nn.functional.linear(values, self.weights[-1], self.biases[-1]).tanh().numpy()[0]
 
     def save(self, path: PathLike) -> None:
-        fields = self._kind() | {"weights": self.weights, "biases": self.biases}
-        # Through memory, as torch would turn a full disk into an obscure RuntimeError.
-        torch.save(stamp("model", FORMAT_VERSION) | fields, buffer := io.BytesIO())
-        with atomic_writer(path) as file:
-            file.write(buffer.getbuffer())
+        _write(path, self._kind() | {"weights": self.weights, "biases": self.biases})
 
     def _kind(self) -> dict[str, object]:
         return {"agent": "td3"}
@@ -82,20 +83,62 @@ class GuidedActor(DenseActor):
         return {"agent": "guided", "samples": self.samples, "observations": self.observations}
 
 
-def load_policy(path: PathLike) -> DenseActor:
+class ForesightActor(GuidedActor):
+    """Sets the weights of a `Foresight` ascent."""
+
+    design = "foresight"
+
+    def _kind(self) -> dict[str, object]:
+        return {"agent": self.design, "samples": self.samples}
+
+
+class GraphActor:
+    """Maps a row of features for each line to each line's move."""
+
+    design = "graph"
+
+    def __init__(self, network: nn.Module, sees_roots: bool) -> None:
+        self.network, self.sees_roots = network, sees_roots
+
+    def __call__(self, observation: ArrayLike) -> NDArray[np.float32]:
+        rows = check_reals("observation", observation)
+        if rows.ndim not in (2, 3) or rows.shape[-1] != len(FEATURES) or not rows.size:
+            raise ValueError(
+                f"this policy takes a row of {len(FEATURES)} features for each line, but was given "
+                f"shape {rows.shape}; use observation='lines', or ascend(network, policy=...)"
+            )
+        check_integer("the number of lines", rows.shape[-2], 1, MAX_POLICY_LINES)
+        batch = torch.tensor(rows.reshape(-1, *rows.shape[-2:]), dtype=torch.float32)
+        with one_torch_thread(), torch.no_grad():
+            return self.network(batch).numpy().reshape(rows.shape[:-1])
+
+    def save(self, path: PathLike) -> None:
+        weights = dict(self.network.state_dict())
+        _write(path, {"agent": self.design, "sees_roots": self.sees_roots, "weights": weights})
+
+
+def _write(path: PathLike, fields: dict[str, object]) -> None:
+    # Through memory, as torch would turn a full disk into an obscure RuntimeError.
+    torch.save(stamp("model", FORMAT_VERSION) | fields, buffer := io.BytesIO())
+    with atomic_writer(path) as file:
+        file.write(buffer.getbuffer())
+
+
+def load_policy(path: PathLike) -> DenseActor | GraphActor:
     """Reads a trained policy. Its file holds only weights, so reading it runs no code.
 
     Parameters
     ----------
-    path : path
-        The model.pt in a training run's folder.
+    path : path, "network" or "network-solver-free"
+        The model.pt in a training run's folder, or one of the two graph policies that ship. The
+        first solves one network a step, and the second computes no root.
 
     Returns
     -------
     callable
         It maps an observation to an action. One from agent=td3 acts in the environment that it
-        was trained in. One from agent=guided sets the four dials of `ascend(start, policy=...)`,
-        at any size.
+        was trained in. One from agent=guided steers `ascend(start, policy=...)` at any size, and
+        one from agent=graph does so on any network.
 
     Raises
     ------
@@ -114,6 +157,9 @@ def load_policy(path: PathLike) -> DenseActor:
     >>> ascend(sample_factors(5), policy=policy, steps=3).best.shape
     (5, 5, 5)
     """
+    # A file of the user's own comes first, whatever it is called.
+    if isinstance(path, str) and path in SHIPPED and not Path(path).is_file():
+        path = Path(__file__).parents[1] / "policies" / f"{path}.pt"
     fields = _read_weights(path)
     check_stamp(path, fields, "model", FORMAT_VERSION)
     try:
@@ -122,13 +168,22 @@ def load_policy(path: PathLike) -> DenseActor:
         raise FileFormatError(f"{path}: {error}") from error
 
 
-def _actor_from(fields: dict) -> DenseActor:
-    agent = check_choice("'agent'", fields.get("agent"), ("td3", "guided"))
+def _actor_from(fields: dict) -> DenseActor | GraphActor:
+    agent = check_choice("'agent'", fields.get("agent"), ("td3", "guided", "foresight", "graph"))
+    if agent == "graph":
+        return _graph_actor_from(fields)
     weights, biases = fields.get("weights"), fields.get("biases")
     if not (isinstance(weights, list) and isinstance(biases, list) and _fit(weights, biases)):
         raise ValueError("'weights' and 'biases' do not form a network of finite numbers")
     if agent == "td3":
         return DenseActor(weights, biases)
+    if (samples := fields.get("samples", "nothing")) is not None:
+        samples = check_integer("'samples'", samples, 1, MAX_SAMPLES)
+    if agent == "foresight":
+        sizes = len(foresight.OBSERVATIONS), len(foresight.DIRECTIONS)
+        if (weights[0].shape[1], len(biases[-1])) != sizes:
+            raise ValueError("'weights' do not have the sizes of a guided policy")
+        return ForesightActor(weights, biases, samples, foresight.OBSERVATIONS)
     names = fields.get("observations", _FIRST_OBSERVATIONS)
     if not isinstance(names, list):
         raise ValueError("'observations' must be a list of names")
@@ -136,13 +191,26 @@ def _actor_from(fields: dict) -> DenseActor:
         check_choice("each of 'observations'", name, OBSERVATIONS)
     if (weights[0].shape[1], len(biases[-1])) != (len(names), len(Dials._fields)):
         raise ValueError("'weights' do not have the sizes of a guided policy")
-    if (samples := fields.get("samples", "nothing")) is not None:
-        samples = check_integer("'samples'", samples, 1, MAX_SAMPLES)
     return GuidedActor(weights, biases, samples, names)
 
 
-def load_guided_policy(path: PathLike) -> GuidedActor:
-    if not isinstance(policy := load_policy(path), GuidedActor):
+def _graph_actor_from(fields: dict) -> GraphActor:
+    weights, sees_roots = fields.get("weights"), fields.get("sees_roots")
+    if not isinstance(sees_roots, bool):
+        raise ValueError("'sees_roots' must be true or false")
+    # Its first weights are random, and must not use up the user's random numbers.
+    with torch.random.fork_rng([]):
+        network = LineNetwork()
+    shapes = {name: tensor.shape for name, tensor in network.state_dict().items()}
+    is_plain = isinstance(weights, dict) and all(map(_is_plain, weights.values()))
+    if not is_plain or {name: x.shape for name, x in weights.items()} != shapes:  # type: ignore[union-attr]
+        raise ValueError("'weights' are not those of a graph policy, in finite numbers")
+    network.load_state_dict(weights)  # type: ignore[arg-type]
+    return GraphActor(network, sees_roots)
+
+
+def load_guided_policy(path: PathLike) -> GuidedActor | GraphActor:
+    if not isinstance(policy := load_policy(path), GuidedActor | GraphActor):
         raise FileFormatError(
             f"{path}: is from agent=td3, but only a guided policy can steer an ascent"
         )
@@ -165,17 +233,20 @@ def _read_weights(path: PathLike) -> dict:
     return fields if isinstance(fields, dict) else {}
 
 
+def _is_plain(x: object) -> bool:
+    return (
+        isinstance(x, torch.Tensor)
+        and x.dtype == torch.float32
+        and x.layout == torch.strided
+        and x.is_contiguous()
+        and bool(x.isfinite().all())
+    )
+
+
 def _fit(weights: list, biases: list) -> bool:
     return (
         len(weights) == len(biases) > 0
-        and all(
-            isinstance(x, torch.Tensor)
-            and x.dtype == torch.float32
-            and x.layout == torch.strided
-            and x.is_contiguous()
-            and x.isfinite().all()
-            for x in weights + biases
-        )
+        and all(map(_is_plain, weights + biases))
         and all(
             w.ndim == 2 and b.shape == w.shape[:1] for w, b in zip(weights, biases, strict=True)
         )

@@ -32,14 +32,13 @@ class FamilyWalk(WalkEnv):
     def score(self, state: Floats, seed: int) -> Score:
         if self.scorer.name == "exact":
             return Score.of(self.count(state))
+        if self.scorer.name == "kac_rice" and (own := self._family.estimated(state)) is not None:
+            return self.scorer.estimate(own, seed)
         try:
             A = self._family.ellipsoids(state)
         except ValueError as error:
             raise UnscalableError(str(error)) from error
-        score = self.scorer(A, seed)
-        if self.scorer.name != "kac_rice":
-            return score
-        return score._replace(value=score.value / self._family.system_type.roots_per_solution)
+        return self.scorer(A, seed)
 
     def count(self, state: Floats) -> Count:
         return count_roots(self._family.system(state), progress=self._SHOWS_PROGRESS)

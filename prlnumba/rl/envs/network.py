@@ -1,6 +1,7 @@
 """A power network whose parameters the agent moves, prlnumba/Network-v0."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,15 @@ from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import Network
 from prlnumba.network.operating import repeated_grid_method
 from prlnumba.network.parameters import NetworkFamily
+from prlnumba.reward.networks.sampler import NetworkSampler
 from prlnumba.rl.envs.family import FamilyWalk
-from prlnumba.rl.envs.rewards import DEFAULT_DELTA, DEFAULT_M, DEFAULT_N, Scorer
-from prlnumba.support.checks import Floats, check_integer
+from prlnumba.rl.envs.graphs import lines_space
+from prlnumba.rl.envs.rewards import DEFAULT_DELTA, DEFAULT_M, DEFAULT_N, NETWORK_DELTA, Scorer
+from prlnumba.rl.envs.walk import Observation
+from prlnumba.search.following import RootFollower
+from prlnumba.search.lines.folds import Folds
+from prlnumba.search.lines.walk import LineWalk
+from prlnumba.support.checks import Floats, check_choice, check_integer
 from prlnumba.systems.families import UnitBox
 
 
@@ -35,11 +42,16 @@ class NetworkEnv(FamilyWalk):
     cap : float
         The most that a step moves each entry of the observation.
     reward : {"kac_rice", "paper", "exact"}
-        The score. The first two are of the network's `ellipsoid_form`; the last is its count.
+        The score: `estimate_count` of the network, the paper's sum for its `ellipsoid_form`, or
+        its count.
     change : bool
         Whether a step's reward is the change in the score, or the score itself.
     delta, N, M, clip
-        The score's settings, as for prlnumba/Ellipsoids-v0.
+        The score's settings, as for prlnumba/Ellipsoids-v0. By default `delta` is 0.02 per unit
+        for "kac_rice", and 0.05 for "paper".
+    observation : {"parameters", "lines"}
+        "lines" gives a row of features for each branch, as prlnumba/Graphs-v0 does. Those about
+        walls need "exact". Injections cannot then move.
     render_mode : None
         Nothing is drawn.
 
@@ -65,22 +77,59 @@ class NetworkEnv(FamilyWalk):
         cap: float = 0.01,
         reward: str = "kac_rice",
         change: bool = True,
-        delta: float = DEFAULT_DELTA,
+        delta: float | None = None,
         N: int = DEFAULT_N,
         M: int = DEFAULT_M,
         clip: float | None = None,
+        observation: str = "parameters",
         render_mode: None = None,
     ) -> None:
+        if delta is None:
+            delta = NETWORK_DELTA if reward == "kac_rice" else DEFAULT_DELTA
         scorer, network = Scorer(reward, delta, N, M, clip), load_network(case)
         self.parameters = NetworkFamily(network, susceptances, injections)
         self._box = UnitBox(self.parameters)
         super().__init__(self._box, scorer, L=L, cap=cap, change=change, render_mode=render_mode)
         if reward == "exact":
             repeated_grid_method(network)
+        elif reward == "kac_rice":
+            # Refuses a graph that is past the estimate's limits.
+            NetworkSampler(network, delta, 0, False, N, False)
         else:
             most = (self.scorer.largest_n + 1) // 2
             check_integer(f"with reward={reward}, the number of buses", network.n_buses, 2, most)
             ellipsoid_form(network)
+        self._lines: LineWalk | None = None
+        if check_choice("observation", observation, ("parameters", "lines")) == "lines":
+            if injections is not None:
+                raise ValueError(
+                    "observation='lines' moves only susceptances: leave out injections"
+                )
+            self._lines = LineWalk.of(self.parameters, self.parameters.start, self.line_cap, 1)
+            self.observation_space = lines_space(network.n_branches)
+
+    @property
+    def family(self) -> UnitBox:
+        return self._box
+
+    @property
+    def line_cap(self) -> float:
+        """The most that a step moves a susceptance, in per unit."""
+        return float(self.cap * (self.parameters.high[0] - self.parameters.low[0]) / 2)
+
+    def observe(self, state: Floats) -> Observation:
+        if self._lines is None:
+            return super().observe(state)
+        family, b = self.parameters, self._box.values_at(state)
+        if self._steps:
+            self._lines.move((b - self._lines.b) / self.line_cap)
+        else:
+            self._lines = LineWalk.of(family, b, self.line_cap, self.L)
+            self._follower = RootFollower()
+        if self.scorer.name != "exact":
+            return self._lines.observe()
+        system = family.system(b)
+        return self._lines.observe(Folds.of(family, b, system, self._follower.solve(system)))
 
     def network_at(self, state: ArrayLike) -> Network:
         """The network that a state stands for."""
@@ -108,4 +157,10 @@ class NetworkEnv(FamilyWalk):
         count = time.perf_counter() - began
         if self.scorer.name == "exact":
             return count, count
+        if self.scorer.name == "kac_rice":
+            trial, network = replace(self.scorer, N=min(self.scorer.N, 256)), self.network_at(state)
+            trial.estimate(network, 0)
+            began = time.perf_counter()
+            trial.estimate(network, 0)
+            return (time.perf_counter() - began) * self.scorer.N / trial.N, count
         return self.scorer.seconds(2 * self.parameters.network.n_buses - 1), count

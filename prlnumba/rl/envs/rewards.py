@@ -1,8 +1,9 @@
-"""The three scores of a system ‖A_i x‖² = 1 that a reward can be made from."""
+"""The three scores that a reward can be made from."""
 
 import time
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 from prlnumba.reward import kac_rice, paper
 from prlnumba.rl.envs.walk import Count, Score
@@ -19,6 +20,8 @@ MEANINGS = {
     "exact": "the solver's count",
 }
 DEFAULT_DELTA, DEFAULT_N, DEFAULT_M = 0.05, 5000, 125
+# For "kac_rice", in per unit.
+NETWORK_DELTA = 0.02
 
 
 def count_roots(system: QuadricSystem, *, progress: bool = False) -> Count:
@@ -56,7 +59,7 @@ class Scorer:
         if self.name == "exact":
             return Score.of(count_roots(QuadricSystem.from_factors(A)))
         if self.name == "kac_rice":
-            return self._estimate(A, seed)
+            return self.estimate(A, seed)
         estimate = paper.paper_reward(
             A, delta=self.delta, n_points=self.N, n_tuples=self.M, seed=seed, clip=self.clip
         )
@@ -78,15 +81,18 @@ class Scorer:
         growth = 2 ** ((n - trial_n) / 2) * n / trial_n if is_traced else 2 ** (n - trial_n)
         return elapsed * growth * (n / trial_n) ** 3
 
-    def _estimate(self, A: Floats, seed: int) -> Score:
+    def estimate(self, subject: Any, seed: int, gradient: bool = False) -> Score:
+        """Of factors or of a network."""
         # The warning becomes a flaw, which the environment reports once and not at every step.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", kac_rice.FewSamplesWarning)
-            estimate = kac_rice.estimate_count(A, delta=self.delta, samples=self.N, seed=seed)
+            estimate = kac_rice.estimate_count(
+                subject, delta=self.delta, samples=self.N, seed=seed, gradient=gradient
+            )
         flaw = None
         for warning in caught:
             if issubclass(warning.category, kac_rice.FewSamplesWarning):
                 flaw = "few_samples"
             else:
                 warnings.warn(warning.message, stacklevel=2)
-        return Score(float(estimate.value), flaw)
+        return Score(float(estimate.value), flaw, estimate.gradient)

@@ -37,6 +37,7 @@ class Count(NamedTuple):
 class Score(NamedTuple):
     value: float
     flaw: str | None = None
+    gradient: Floats | None = None  # by the state, if it was asked for
 
     @classmethod
     def of(cls, count: Count) -> "Score":
@@ -48,6 +49,12 @@ def check_walk(L: object, cap: object) -> tuple[int, float]:
     return check_integer("L", L, 1, MAX_EPISODE_STEPS), check_positive("cap", cap, 2.0)
 
 
+def check_render_mode(render_mode: object) -> None:
+    if render_mode is not None:
+        # On a TypeError, Stable-Baselines3 asks again without a mode.
+        raise TypeError(f"render_mode must be None, as nothing is drawn; got {render_mode!r}")
+
+
 class WalkEnv(gymnasium.Env[Observation, NDArray], ABC):
     """A subclass says which system a state stands for; the episode's rules are here."""
 
@@ -56,9 +63,7 @@ class WalkEnv(gymnasium.Env[Observation, NDArray], ABC):
     def __init__(
         self, shape: tuple[int, ...], *, L: int, cap: float, change: bool, render_mode: None = None
     ) -> None:
-        if render_mode is not None:
-            # On a TypeError, Stable-Baselines3 asks again without a mode.
-            raise TypeError(f"render_mode must be None, as nothing is drawn; got {render_mode!r}")
+        check_render_mode(render_mode)
         self.L, self.cap = check_walk(L, cap)
         if not isinstance(change, bool | np.bool_):
             raise ValueError(f"change must be true or false, got {change!r}")
@@ -68,6 +73,7 @@ class WalkEnv(gymnasium.Env[Observation, NDArray], ABC):
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (math.prod(shape),), np.float32)
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (math.prod(shape),), np.float32)
         self._state: Floats | None = None
+        self._steps = 0
         self._warned: set[str] = set()
 
     @abstractmethod

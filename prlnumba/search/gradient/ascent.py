@@ -68,6 +68,7 @@ _SCALES = (_Scale(2, 50), _Scale(0, 16), _Scale(-0.5, 0.5), _Scale(1 / 32, 2))
 TUNED = {
     "kac_rice": Dials(18.73, 7.25, 0.04, 0.21),
     "exact": Dials(10, 7.5, 0.1, 0.4),
+    "lines": Dials(4, 2, 0, 1),
     "member": Dials(4, 2, 0, 1),
 }
 
@@ -139,7 +140,7 @@ class Ascent:
     def direction(self, action: ArrayLike) -> Floats:
         """Takes the next gradient, and gives each entry's move as a share of the cap."""
         dials = Dials.of(action)
-        ahead = self._moved(dials.reach * np.clip(_PROBE_SHARPNESS * _unit(self._mean), -1, 1))
+        ahead = self._moved(dials.reach * sharpened(self._mean, is_probe=True))
         gradient = _unit(self._slope(ahead, dials.detail, self._rng) * self._cap)
         self._mean = (1 - 1 / dials.memory) * self._mean + gradient
         self._taken += 1
@@ -155,6 +156,11 @@ class Ascent:
 
     def _moved(self, shares: Floats) -> Floats:
         return np.clip(self.point + self._cap * shares, self._low, self._high)
+
+
+def sharpened(direction: Floats, *, is_probe: bool = False) -> Floats:
+    """Each entry's move, as a share of the cap."""
+    return np.clip((_PROBE_SHARPNESS if is_probe else _SHARPNESS) * _unit(direction), -1, 1)
 
 
 def _unit(values: Floats) -> Floats:

@@ -21,6 +21,8 @@ _NEGLIGIBLE = 1e-10
 
 def with_detail(A: Floats, gradient: Floats, detail: float) -> Floats:
     """The gradient's trend, plus `detail` times the rest of it."""
+    if detail == 1:
+        return gradient
     with serial_blas(len(A)):
         try:
             directions = invariant_gradients(A).reshape(-1, A.size).T

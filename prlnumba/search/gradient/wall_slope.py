@@ -13,7 +13,10 @@ _WIDTH = 0.35
 
 
 class WallSlope:
-    """Solves the system at each point that it is given. Use one for one climb."""
+    """Solves the system at each point that it is given. Use one for one climb.
+
+    `found` is the last solve's result.
+    """
 
     def __init__(self, family: SystemFamily, cap: float | Floats) -> None:
         family.check_climbable()
@@ -22,7 +25,7 @@ class WallSlope:
 
     def __call__(self, point: Floats, detail: float, rng: np.random.Generator) -> Floats:
         system = self._family.system(point)
-        found = self._follower.solve(system)
+        self.found = found = self._follower.solve(system)
         with np.errstate(all="ignore"):
             try:
                 walls = Walls.at(self._family, point, system, found, self._caps)

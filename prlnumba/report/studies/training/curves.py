@@ -21,6 +21,10 @@ CURVES = {
 _RETURNS = {
     ("guided", True): "its mean score over the steps, less the score of its start",
     ("guided", False): "its mean score over the steps",
+    **dict.fromkeys(
+        [("graph", True), ("graph", False)],
+        "the logarithm of its last score over its start's, which is 2^(N−1) if it was not scored",
+    ),
     ("td3", True): "the sum of its rewards, which is its last score less the score of its start",
     ("td3", False): "the sum of its rewards, which are the scores after each step",
 }
@@ -65,7 +69,7 @@ def _returns(training: Mapping[str, Any], config: Mapping[str, Any]) -> str:
     if quarter := len(values) // 4:
         first, last = (_rounded(fmean(part)) for part in (values[:quarter], values[-quarter:]))
         text += f". It averages {first} over the curve's first quarter, and {last} over its last"
-    return f"{text}. Unlike the evaluation's runs, episodes include exploration noise."
+    return f"{text}. Unlike the evaluation's runs, episodes are of a policy that is still learning."
 
 
 def _rounded(value: float) -> str:
