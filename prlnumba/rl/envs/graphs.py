@@ -54,9 +54,11 @@ def random_graph(buses: int, rng: np.random.Generator) -> nx.Graph:
         while graph.number_of_edges() < lines:
             graph.add_edge(*rng.choice(buses, 2, replace=False).tolist())
         return graph
+    pairs = np.transpose(np.triu_indices(buses, 1))
     while True:
-        graph = nx.gnm_random_graph(buses, lines, seed=rng)
-        if min(degree for _, degree in graph.degree) > 1 and nx.is_biconnected(graph):
+        ends = pairs[rng.permutation(len(pairs))[:lines]]
+        is_likely = np.bincount(ends.ravel(), minlength=buses).min() > 1
+        if is_likely and nx.is_biconnected(graph := nx.Graph(ends.tolist())):
             return graph
 
 
