@@ -39,7 +39,8 @@ def surface():
     found = {f"prlnumba {name}": set(_flags(parser)) for name, parser in commands().items()}
     found["prlnumba"] = {flag for action in _parser()._actions for flag in action.option_strings}
     found["config"] = set(_keys(OmegaConf.to_container(composed([]))))
-    for path in CONF.glob("*/*.yaml"):
+    # The group "tuning" has no keys of its own.
+    for path in set(CONF.glob("*/*.yaml")) - set(CONF.glob("tuning/*")):
         group, option = path.parent.name, f"{path.parent.name}={path.stem}"
         found[option] = set(_keys(OmegaConf.to_container(composed([option])[group]), f"{group}."))
     return found

@@ -84,6 +84,9 @@ GO_TO = {
         f"path{k.bit_length() + 1}", method="homotopy"
     ),
     "buses, for `maximize`": lambda k: prl.maximize(prl.load_network(f"path{k}")),
+    "lines, for a graph policy": lambda k: prl.ascend(
+        prl.load_network(f"cycle{k}"), policy=prl.rl.load_policy("network-solver-free")
+    ),
     "buses, for `estimate_count`": lambda k: prl.estimate_count(f"path{k}"),
     # A complete graph of N buses takes about 2N³/3.
     "products to factor its Jacobian, for `estimate_count`": lambda k: prl.estimate_count(

@@ -115,10 +115,7 @@ def ascend(
         samples = (own_samples or DEFAULT_SAMPLES) if samples is None else samples
         slope, dials = _estimate_slope(family, cap, samples)
     elif samples is None:
-        slope, dials = (
-            WallSlope(family, cap),
-            TUNED["lines" if isinstance(family, NetworkFamily) else "exact"],
-        )
+        slope, dials = WallSlope(family, cap), TUNED["exact"]
     else:
         raise ValueError("samples applies only to a solver-free ascent, but this uses roots")
     rule = policy or constant_rule(dials)

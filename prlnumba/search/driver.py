@@ -1,10 +1,12 @@
 """The loop of every search: it keeps the best visit, the history and the checkpoint."""
 
 import logging
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from prlnumba.roots.proof.certificate import certify
 from prlnumba.search.following import RootFollower
 from prlnumba.search.result import SearchResult, count_in_words, headline
 from prlnumba.search.visits import UNCOUNTED, Climb, Visit
@@ -71,7 +73,7 @@ class _Search:
         point, n_real, is_complete, _ = self.best
         was_counted = n_real != UNCOUNTED
         counts, complete = self._history[: self._visits * was_counted].T
-        return SearchResult(
+        result = SearchResult(
             self._family.member(point),
             n_real if was_counted else None,
             is_complete,
@@ -79,6 +81,15 @@ class _Search:
             complete > 0,
             self._family.system_type.noun,
         )
+        if not self._family.only:
+            return result
+        system = self._family.system(point)
+        found = RootFollower().solve(system)
+        every = found.n_solutions
+        if not found.complete:
+            every = system.solutions_in(certify(system, found.real, search=False).n_real)
+        whole = is_complete and found.complete
+        return replace(result, n_real=max(every, n_real), complete=whole, n_stable=n_real)
 
     def _take(self, visit: Visit) -> bool:
         """Whether it is the best so far."""
@@ -91,7 +102,8 @@ class _Search:
             log.debug("Step %d, not counted.", step)
         else:
             is_gain = before is None or visit.n_real > before.n_real
-            words = count_in_words(visit.n_real, visit.complete, self._family.system_type.noun)
+            noun = " ".join(filter(None, (self._family.only, self._family.system_type.noun)))
+            words = count_in_words(visit.n_real, visit.complete, noun)
             log.log(logging.INFO if is_gain else logging.DEBUG, "Step %d: %s.", step, words)
         return is_best
 

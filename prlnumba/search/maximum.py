@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from prlnumba.network.model import Network
 from prlnumba.search.driver import MAX_STEPS, run_search
 from prlnumba.search.result import SearchResult
+from prlnumba.search.stable import StableFamily
 from prlnumba.search.starts import check_cap, family_of
 from prlnumba.search.visits import Climb
 from prlnumba.search.walls.climbs import CappedClimb, OpenClimb
 from prlnumba.support.checkpoints import Checkpoint, digest
-from prlnumba.support.checks import check_integer, check_seed
+from prlnumba.support.checks import check_choice, check_integer, check_seed
 from prlnumba.support.storage import PathLike
 from prlnumba.systems.families import SystemFamily
 from prlnumba.systems.quadrics import QuadricSystem
@@ -30,6 +31,7 @@ def maximize(
     injections: ArrayLike | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,
+    objective: str = "real",
 ) -> SearchResult:
     """Searches for more real solutions, by steering pairs of complex roots to become real.
 
@@ -53,6 +55,8 @@ def maximize(
         A file that is written now and then, and from which the search resumes.
     progress : bool
         Whether a long search shows a bar.
+    objective : {"real", "stable"}
+        "stable" counts only a network's stable operating points, as `OperatingPoints.stable` does.
 
     Returns
     -------
@@ -69,11 +73,18 @@ def maximize(
     >>> found = maximize(sample_factors(4), steps=100)
     >>> found.n_real, count_real(found.best)
     (16, 16)
+    >>> ring = load_network("cycle6").with_parameters(susceptances=[0.3, 1, 0.9, 1, 0.8, 1])
+    >>> maximize(ring, steps=30, susceptances=(0.1, 2), objective="stable").n_stable
+    3
     """
     steps = check_integer("steps", steps, 0, MAX_STEPS)
     cap = None if cap is None else check_cap(cap)
     seed = check_seed(seed)
     family, rng = family_of(start, cap, susceptances, injections), np.random.default_rng(seed)
+    if check_choice("objective", objective, ("real", "stable")) == "stable":
+        if not isinstance(start, Network):
+            raise ValueError('objective="stable" applies only to a start that is a Network')
+        family = StableFamily(start, susceptances, injections)
     climb: Climb
     if cap is None:
         climb = OpenClimb(family, rng)

@@ -35,6 +35,9 @@ class SearchResult:
         The start's count, then each step's. `len` of the result is the length of this.
     history_complete : ndarray of bool
         Whether each of those counts is complete.
+    n_stable : int or None
+        With objective="stable", the stable operating points of `best`. `history` then counts only
+        stable points too.
 
     Examples
     --------
@@ -49,6 +52,7 @@ class SearchResult:
     history: NDArray = field(repr=False)
     history_complete: NDArray = field(repr=False)
     _noun: str = field(default="real solution", repr=False)
+    n_stable: int | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.history)
@@ -91,7 +95,7 @@ class SearchResult:
         'real solutions'
         """
         figure, ax = canvas(ax, headline(self))
-        ax.set(xlabel="step", ylabel=f"{self._noun}s")
+        ax.set(xlabel="step", ylabel=f"{_objective(self)[1]}s")
         if not len(self):
             ax.set(xticks=[], yticks=[])
             return figure
@@ -112,14 +116,22 @@ def count_in_words(count: int, complete: bool, noun: str) -> str:
     return ("" if complete else "at least ") + counted(count, noun)
 
 
+def _objective(result: SearchResult) -> tuple[int, str]:
+    """The count that the search went by, and what it is of."""
+    if result.n_stable is None:
+        return result.n_real or 0, result._noun
+    return result.n_stable, f"stable {result._noun}"
+
+
 def headline(result: SearchResult) -> str:
     if result.n_real is None:
         return "No solver was used, so nothing was counted."
-    best = count_in_words(result.n_real, result.complete, result._noun)
+    count, noun = _objective(result)
+    best = count_in_words(count, result.complete, noun)
     start = ("" if result.history_complete[0] else "at least ") + f"{result.history[0]:,}"
     return f"The best has {best}; the start had {start}."
 
 
 def best_so_far(result: SearchResult) -> NDArray:
     # An older checkpoint's history can hold a larger lower bound, which was never proved.
-    return np.maximum.accumulate(result.history * (result.history <= (result.n_real or 0)))
+    return np.maximum.accumulate(result.history * (result.history <= _objective(result)[0]))

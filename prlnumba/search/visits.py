@@ -15,6 +15,10 @@ from prlnumba.systems.families import SystemFamily
 UNCOUNTED = -1
 
 
+def tally_of(family: SystemFamily, point: Floats, found: Solutions) -> int:
+    return family.tally(point, found.real) if family.only else found.n_solutions
+
+
 class Visit(NamedTuple):
     point: Floats
     n_real: int = UNCOUNTED  # the complete count, or else the solutions that are proved
@@ -24,12 +28,16 @@ class Visit(NamedTuple):
     @classmethod
     def of(cls, family: SystemFamily, point: Floats, found: Solutions) -> "Visit":
         if found.complete or found.evidence.roots_are_proved:
-            return cls(point, found.n_solutions, found.complete)
+            return cls(point, tally_of(family, point, found), found.complete)
         system = family.system(point)
-        count = system.solutions_in(certify(system, found.real, search=False).n_real)
+        proof = certify(system, found.real, search=False)
+        count = system.solutions_in(proof.n_real)
+        if family.only:
+            # The solutions that are not proved may all be of the kind that counts.
+            count = max(tally_of(family, point, found) - (found.n_solutions - count), 0)
         if np.array_equal(point, family.start):
             # Lost paths may hide some of the start's solutions, and a worse point would beat it.
-            count = max(count, solve(system, method="tracing").n_solutions)
+            count = max(count, tally_of(family, point, solve(system, method="tracing")))
         return cls(point, count)
 
     def beats(self, other: "Visit") -> bool:

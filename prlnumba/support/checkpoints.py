@@ -9,7 +9,7 @@ import json
 import math
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -33,16 +33,22 @@ class Checkpoint:
     """A `prlnumba-<kind>-checkpoint` file. With no path, it keeps nothing.
 
     `settings` are whatever decides the work's result, as JSON values; see `digest` for arrays.
+    `formerly` is what an earlier release would have stored for the same work, if that differs.
     """
 
     def __init__(
-        self, path: PathLike | None, kind: str, version: int, settings: Mapping[str, Any]
+        self,
+        path: PathLike | None,
+        kind: str,
+        version: int,
+        settings: Mapping[str, Any],
+        formerly: Sequence[Mapping[str, Any]] = (),
     ) -> None:
         if path is not None and not isinstance(path, str | os.PathLike):
             raise ValueError(f"checkpoint must be a file's path, got {path!r}")
         self.path = None if path is None else Path(path)
         self._kind, self._version = f"{kind}-checkpoint", version
-        self._settings = json.dumps(settings)
+        self._settings, self._formerly = json.dumps(settings), formerly
         self._wait(0.0)
 
     def resume(self, take: Callable[[State], object]) -> bool:
@@ -53,7 +59,9 @@ class Checkpoint:
         arrays = read_arrays(self.path, max(MAX_FILE_BYTES, 8 * self.path.stat().st_size))
         check_stamp(self.path, arrays, self._kind, self._version)
         try:
-            changes = _changes(json.loads(str(arrays["settings"])), json.loads(self._settings))
+            stored = json.loads(str(arrays["settings"]))
+            is_former = any(not _changes(stored, each) for each in self._formerly)
+            changes = [] if is_former else _changes(stored, json.loads(self._settings))
             if not changes:
                 take(_unpacked(json.loads(str(arrays["state"])), arrays))
         except _MALFORMED as error:

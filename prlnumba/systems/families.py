@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.support.checkpoints import digest
-from prlnumba.support.checks import Floats, check_integer
+from prlnumba.support.checks import Complexes, Floats, check_integer
 from prlnumba.systems.equations import Equations
 from prlnumba.systems.gradients import EntryGradients, Gradients, Sensitivities
 from prlnumba.systems.quadrics import QuadricSystem
@@ -34,8 +34,18 @@ class SystemFamily(ABC):
     # The right sides, if a point is itself the factors of the ellipsoids ‖A_i x‖² = c_i.
     ellipsoid_c: Floats | None = None
 
+    only: str | None = None  # the kind of real solution that a search counts, if not every one
+
     @abstractmethod
     def system(self, point: Floats) -> QuadricSystem: ...
+
+    def tally(self, point: Floats, real: Floats) -> int:
+        """What these real roots, each with its negative, count for."""
+        return len(real) // self.system_type.roots_per_solution
+
+    def steering_roots(self, point: Floats, roots: Complexes) -> Complexes:
+        """Those whose walls could change the tally."""
+        return roots
 
     def member(self, point: Floats) -> Any:
         """The point as the kind of thing that the user gave."""

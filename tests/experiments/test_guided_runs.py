@@ -13,7 +13,7 @@ from prlnumba.search.gradient.ascent import Ascent, Dials
 
 SMALL = "env.n=4 agent.L=4 agent.cap=0.1 agent.timesteps=12 reward.N=300 eval.runs=3 eval.steps=3"
 PLANTED = ["env.n=2", "reward=exact", "agent.L=2", "agent.cap=0.1", "eval.runs=4", "eval.steps=2"]
-RIVALS = ["fixed_rule", "untrained", "greedy", "cma_es", "random_walk", "no_move"]
+RIVALS = ["fixed_rule", "untrained", "constant", "greedy", "cma_es", "random_walk", "no_move"]
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +94,7 @@ def test_training_learns_the_best_dials_and_beats_the_untrained_policy(
     best_action, outcome, tmp_path
 ):
     training = ["agent.timesteps=600", "agent.learning_rate=0.02", "agent.search_calls=0"]
-    data = outcome("train", *PLANTED, *training).data
+    data = outcome("train", "agent.design=dials", *PLANTED, *training).data
     policy = load_policy(tmp_path / "model.pt")
     actions = np.array([policy([progress]) for progress in (-1, 0)])
     # Dials in the middle of their ranges would be 0.525 away.

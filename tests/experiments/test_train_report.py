@@ -99,7 +99,7 @@ def test_moves_are_measured_in_caps_and_degrees():
 
 def test_an_agents_dials_are_plotted_if_it_has_any(outcome, monkeypatch):
     title, actions = "The dials that the agent sets", {"unused": np.empty((0, 4))}
-    monkeypatch.setattr(ClimbAgent, "actions", lambda agent: actions, raising=False)
+    monkeypatch.setattr(ClimbAgent, "actions", lambda agent, runs, steps: actions, raising=False)
     assert title not in titled(outcome("train", "env.n=3", *SHORT).blocks)
     actions["reach"] = np.array([[0, 1, 2, 3], [10, 1, 2, 5]], np.float32)
     figure = titled(outcome("train", "env.n=3", *SHORT).blocks)[title]
@@ -127,7 +127,7 @@ def test_the_caption_says_what_the_return_is(outcome, monkeypatch, agent, change
         return describe(env, score)
 
     monkeypatch.setattr(EllipsoidsEnv, "_describe", recording)
-    own = "agent.hidden=[4]" if agent == "td3" else "agent.search_calls=0"
+    own = "agent.hidden=[4]" if agent == "td3" else "agent.design=dials"
     sizes = ["env.n=3", "agent.L=4", "agent.timesteps=4", "eval.runs=1", "eval.steps=1"]
     found = outcome("train", f"agent={agent}", own, f"reward.change={change}", *sizes)
     figure = titled(found.blocks)["Training curves"]

@@ -76,7 +76,7 @@ def test_inputs():
     assert prlnumba.load_network("inputs/network.json") == NETWORK
 
 
-@pytest.mark.parametrize("name", matching(r"results/.*|records/records/.*"))
+@pytest.mark.parametrize("name", matching(r"results/.*|(records|growth)/records/.*"))
 def test_a_result_holds_and_gives_its_input(name, capsys):
     assert cli.main(["verify", name]) == 0
     n_real = (fields := fields_of(Path(name)))["n_real"]
@@ -127,8 +127,17 @@ def test_a_td3_model_takes_the_step_that_it_took():
     np.testing.assert_allclose(EllipsoidsEnv(3, cap=0.1).move(before, action), after, atol=1e-6)
 
 
-def test_a_guided_model_steers():
-    policy = load_policy("guided/model.pt")
+def test_a_graph_model_takes_the_step_that_it_took():
+    before, after = np.load("graph/trajectories/agent.npz")["A"][0, :2]
+    env = NetworkEnv("cycle3", L=2, cap=0.1, reward="exact", observation="lines")
+    env.step(load_policy("graph/model.pt")(env.reset(options={"start": before})[0]))
+    assert np.abs(after - before).max() > 1e-3
+    np.testing.assert_allclose(env.state, after, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["guided", "foresight"])
+def test_a_guided_model_steers(name):
+    policy = load_policy(f"{name}/model.pt")
     summit = prlnumba.ascend(FACTORS, policy=policy, steps=2, cap=0.1)
     assert policy.samples == 500
     assert 0 < np.abs(summit.best - FACTORS).max() <= 0.2 + 1e-12
@@ -137,15 +146,17 @@ def test_a_guided_model_steers():
 @pytest.mark.parametrize("name", STOPPED)
 def test_a_stopped_run_is_finished(name, capsys):
     command(f"{RUNS[name]} hydra.run.dir=stopped-{name}")
-    assert name == "records" or "Resuming with" in capsys.readouterr().out
+    assert name in ("records", "growth") or "Resuming with" in capsys.readouterr().out
     resumed, unbroken = (fields_of(Path(run, "results.json")) for run in (f"stopped-{name}", name))
     assert not resumed["interrupted"]
     # Another CPU rounds differently, so only counts are sure to be the same.
-    if name in ("td3", "guided", "climb"):
+    if name in ("td3", "guided", "climb", "foresight"):
         for key in ("steps", "episodes", "updates"):
             assert resumed["data"]["training"][key] == unbroken["data"]["training"][key]
         counts = [each["data"]["evaluation"]["policies"]["no_move"] for each in (resumed, unbroken)]
         assert counts[0]["n_real"] == counts[1]["n_real"]
+    elif name == "growth":
+        assert resumed["data"]["records"][0]["n_stable"] >= 2
     elif name == "records":
         assert cli.main(["verify", "stopped-records/records/complete4-zero.json"]) == 0
     else:
@@ -203,7 +214,7 @@ def readers(name):
     "name",
     matching(
         r"(inputs|results|tracing|td3|stopped-batch|sweep/sweep/0)/.*|.*/(sweep\.json|open\.npz)"
-        r"|stopped-(td3|climb|study|records)/.*/(?!run\.npz).*"
+        r"|stopped-(td3|climb|study|records)/.*/(?!run\.npz).*|.*/growth-.*\.npz"
     ),
 )
 def test_a_newer_version_is_refused_and_kept(name, capsys):

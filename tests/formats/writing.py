@@ -29,6 +29,10 @@ RUNS = {
     "study": "experiment=gaussian_mean experiment.sizes=[2,3] experiment.systems=3",
     "records": "experiment=records experiment.cases=[complete4] experiment.sizes=[3] "
     "experiment.steps=8",
+    "foresight": f"agent.design=foresight agent.search_calls=0 reward.N=500 {_TRAIN}",
+    "graph": f"agent=graph env=network env.case=cycle3 reward=exact agent.timesteps=100 {_WALKS}",
+    "growth": "experiment=records experiment.cases=[complete4] experiment.sizes=[] "
+    "experiment.steps=1 experiment.climbs=3 experiment.objective=stable",
 }
 # Each run is killed as soon as it has saved this checkpoint twice.
 STOPPED = {
@@ -38,6 +42,8 @@ STOPPED = {
     "batch": "batch",
     "study": "study",
     "records": "search",
+    "foresight": "training",
+    "growth": "growth",
 }
 SHARDS = f"-m {RUNS['batch']} experiment.shards=2 experiment.shard=0,1 hydra.sweep.dir=sweep"
 # No generator of random numbers stands between these samples and their tests.

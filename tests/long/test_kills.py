@@ -23,6 +23,7 @@ TRAIN = "env.n=6 reward.N=500 agent.L=5 agent.timesteps=300 eval.runs=12 eval.st
 RUNS = {
     "td3": f"agent=td3 agent.hidden=[32,32] agent.buffer_size=150 {TRAIN}",
     "guided": f"agent=guided {TRAIN}",
+    "dials": f"agent.design=dials {TRAIN}",
     "climb": "agent=climb env.n=7 eval.runs=12 eval.steps=10",
     "records": "experiment=records experiment.cases=[complete5] experiment.sizes=[8] "
     "experiment.steps=400",

@@ -65,12 +65,12 @@ def test_the_exact_reward_is_the_change_in_operating_points():
     assert paid == np.diff(counts).tolist()
 
 
-def test_the_other_rewards_score_the_ellipsoid_form():
+def test_the_estimate_is_the_networks_and_the_papers_score_its_ellipsoids():
     env = make(case="paper3", N=2000)
     state = env.state_of(load_network("paper3"))
     A = ellipsoid_form("paper3").A
-    estimate = estimate_count(A, delta=0.05, samples=2000, seed=5)
-    assert env.score(state, 5).value == pytest.approx(estimate.value / 2)
+    estimate = estimate_count("paper3", delta=0.02, samples=2000, seed=5)
+    assert env.score(state, 5).value == pytest.approx(estimate.value)
     paper = paper_reward(A, delta=0.05, n_points=50, n_tuples=7, seed=5)
     score = make(case="paper3", reward="paper", N=50, M=7).score(state, 5)
     assert score.value == pytest.approx(paper.value)
@@ -80,7 +80,7 @@ def test_a_step_to_a_network_with_no_ellipsoid_form_is_marked(monkeypatch):
     def refuse(network):
         raise ValueError("has no ellipsoid form")
 
-    env = make(case="paper3")
+    env = make(case="paper3", reward="paper", N=50, M=7)
     env.reset(seed=0)
     monkeypatch.setattr("prlnumba.network.parameters.ellipsoid_form", refuse)
     with pytest.warns(RuntimeWarning, match="no normal form"):

@@ -45,7 +45,7 @@ def test_gradients_match_finite_differences(make_family):
         found = follower.solve(system)
         walls = Walls.at(family, point, system, found, units)
         # Walls at infinity come last. They are in units of the nearest root, which moves too.
-        folds = len(find_gaps(system, found)[0])
+        folds = len(find_gaps(system, found.complex[: found.n_complex // 2])[0])
         return walls.gaps[:folds], walls.gradients.change(step)[:folds]
 
     before, change = gaps_and_change(family.start)

@@ -43,8 +43,9 @@ class GraphConfig(AgentConfig):
         return self.timesteps if self.model is None else 0
 
     def contents(self) -> str | None:
-        given = self._given()
-        return given and digest(*given.network.state_dict().values(), given.sees_roots)
+        if (given := self._given()) is None:
+            return None
+        return digest(*given.network.state_dict().values(), given.sees_roots)
 
     def build(self, env: WalkEnv, seed: int) -> Agent:
         # Imported late, so that a bad setting is refused without waiting for torch.

@@ -269,6 +269,10 @@ class Experiment:
         """All that decides the result, files' contents included; None if a run cannot resume."""
         return None
 
+    def formerly(self, settings: dict[str, Any]) -> list[dict[str, Any]]:
+        """What `decided_by` could have given in an earlier release, where it now gives this."""
+        return []
+
     def run(self, config: "Config", folder: Path) -> Outcome:
         raise NotImplementedError
 

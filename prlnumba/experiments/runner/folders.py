@@ -24,12 +24,15 @@ def stage_checkpoint(folder: Path, stage: str, config: Config) -> Checkpoint:
     return _checkpoint(folder, stage, _settings(config))
 
 
-def _settings(config: Config) -> dict[str, Any]:
-    return config.experiment.decided_by(config) or {"experiment.name": config.experiment.name}
+def _settings(config: Config) -> list[dict[str, Any]]:
+    """Today's, and then any that an earlier release stored for the same run."""
+    settings = config.experiment.decided_by(config) or {"experiment.name": config.experiment.name}
+    return [settings, *config.experiment.formerly(settings)]
 
 
-def _checkpoint(folder: Path, stage: str, settings: dict[str, Any]) -> Checkpoint:
-    return Checkpoint(folder / CHECKPOINTS / f"{stage}.npz", stage, VERSIONS[stage], settings)
+def _checkpoint(folder: Path, stage: str, settings: list[dict[str, Any]]) -> Checkpoint:
+    path = folder / CHECKPOINTS / f"{stage}.npz"
+    return Checkpoint(path, stage, VERSIONS[stage], settings[0], settings[1:])
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from prlnumba.experiments.config.schema import Config, Experiment, about
+from prlnumba.experiments.growing import GROWTH_VERSION, grown, known_networks, one_step_on
 from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.experiments.runner.folders import CHECKPOINTS
 from prlnumba.experiments.runner.interrupts import Interruptible
@@ -22,15 +23,17 @@ from prlnumba.network.model import Network
 from prlnumba.network.operating import operating_points
 from prlnumba.network.results import network_result
 from prlnumba.network.topology import Topology
-from prlnumba.report.studies.records import records_blocks
+from prlnumba.report.studies.records import record_count, records_blocks
 from prlnumba.roots.results import system_result
 from prlnumba.roots.solver import solve
 from prlnumba.search.driver import MAX_STEPS
+from prlnumba.search.lines.cells import Goal
+from prlnumba.search.lines.growth import Growth
 from prlnumba.search.maximum import maximize
 from prlnumba.search.result import SearchResult, best_so_far
 from prlnumba.search.starts import family_of
-from prlnumba.support.checkpoints import digest
-from prlnumba.support.checks import check_choice, check_integer
+from prlnumba.support.checkpoints import Checkpoint, digest
+from prlnumba.support.checks import Floats, check_choice, check_integer
 from prlnumba.support.progress import Interrupted
 from prlnumba.support.storage import write_json
 from prlnumba.systems.families import MAX_CLIMB_N
@@ -38,7 +41,7 @@ from prlnumba.systems.quadrics import QuadricSystem
 from prlnumba.systems.sampling import sample_factors
 
 # A lossless network's count depends only on its parameters' ratios.
-_BOUNDS = (-1.0, 1.0)
+_BOUNDS, _POSITIVE_BOUNDS = (-1.0, 1.0), (1e-12, 1.0)
 # With more complex roots than this, a file leaves out the non-real ones to stay small.
 _MOST_WITNESSES = 500
 # With no injections, N buses have 2^(N−1) solutions or more, and each step finds them all.
@@ -46,6 +49,7 @@ MAX_RECORD_BUSES = 18
 
 # A search's best, after what it lets the injections be: "zero", "free", or None if there are none.
 Found = tuple[str | None, SearchResult]
+Grow = Callable[[SearchResult, str], Iterator[SearchResult]]
 Search = Callable[..., Generator[Found, None, SearchResult]]
 
 
@@ -54,10 +58,22 @@ class Records(Experiment):
     cases: list[str]
     sizes: list[int]
     steps: int
+    objective: str = "real"
+    positive: bool = False
+    climbs: int = 0
+    known: str | None = None
 
     def check(self, config: Config) -> None:
         check_choice("experiment.name", self.name, ("records",))
         check_integer("experiment.steps", self.steps, 1, MAX_STEPS)
+        check_choice("experiment.objective", self.objective, ("real", "stable"))
+        check_integer("experiment.climbs", self.climbs, 0, MAX_STEPS)
+        if self.sizes and self._goal() != Goal():
+            raise ValueError(
+                "experiment.objective=stable and experiment.positive=true are for networks, so "
+                "give 'experiment.sizes=[]'"
+            )
+        self._known()
         for index, n in enumerate(self.sizes):
             check_integer(f"experiment.sizes[{index}]", n, 1, MAX_CLIMB_N)
         searches = len(self.cases) + len(self.sizes)
@@ -68,15 +84,26 @@ class Records(Experiment):
 
     def decided_by(self, config: Config) -> dict[str, Any]:
         graphs = [repr(Topology.of(load_network(case))) for case in self.cases]
-        return flattened_settings(asdict(config), ["experiment"]) | {"graphs": digest(*graphs)}
+        settings = flattened_settings(asdict(config), ["experiment"]) | {"graphs": digest(*graphs)}
+        # Left out at their defaults, which the first checkpoints do not name.
+        for key in ("objective", "positive", "climbs"):
+            if getattr(self, key) == getattr(Records, key):
+                del settings[f"experiment.{key}"]
+        return settings | ({"known": digest(*self._known())} if self.known else {})
 
     def run(self, config: Config, folder: Path) -> Outcome:
         note_unused_overrides(self.name)
         began, stored = time.perf_counter(), {}
         with Interruptible() as stage:
+            growth = Growth(self._goal(), config.seed)
+            for lines in self._known():
+                growth.offer(lines)
             for case in self._cases(config.seed):
                 search = partial(_search, case.name, folder / CHECKPOINTS, seed=config.seed)
-                for injections, found in case.searches(search, self.steps):
+                path = folder / CHECKPOINTS / f"growth-{case.name}.npz"
+                saved = Checkpoint(path, "growth", GROWTH_VERSION, self.decided_by(config))
+                grow = partial(grown, growth, self.climbs, saved) if self.climbs else None
+                for injections, found in case.searches(search, self.steps, grow):
                     stored[case.name, injections] = _store(case, injections, found, folder)
         rows = list(stored.values())
         return Outcome(
@@ -87,12 +114,19 @@ class Records(Experiment):
             stage.interrupted,
         )
 
+    def _goal(self) -> Goal:
+        return Goal(self.positive, self.objective == "stable")
+
+    def _known(self) -> list[Floats]:
+        with about("experiment.known: "):
+            return [] if self.known is None else known_networks(Path(self.known))
+
     def _cases(self, seed: int) -> Iterator["_Case"]:
         for index, case in enumerate(self.cases):
             with about(f"experiment.cases[{index}]: "):
-                network = _on_graph_of(load_network(case), np.random.default_rng(seed))
+                network = _on_graph_of(load_network(case), self.positive, seed)
                 check_integer("the number of buses", network.n_buses, 2, MAX_RECORD_BUSES)
-                graph = _Graph(Path(case).stem, network)
+                graph = _Graph(Path(case).stem, network, self._goal())
             yield graph
         for n in self.sizes:
             A = sample_factors(n, distribution="uniform", seed=seed)
@@ -105,7 +139,7 @@ class _Case(ABC):
     def __init__(self, name: str, start: Any) -> None:
         self.name, self.start, self.bound = name, start, family_of(start).bound
 
-    def searches(self, search: Search, steps: int) -> Iterator[Found]:
+    def searches(self, search: Search, steps: int, grow: Grow | None) -> Iterator[Found]:
         yield from search(None, self.start, steps=steps)
 
     @abstractmethod
@@ -122,10 +156,18 @@ class _Dense(_Case):
 
 
 class _Graph(_Case):
-    def searches(self, search: Search, steps: int) -> Iterator[Found]:
-        search = partial(search, susceptances=_BOUNDS)
+    def __init__(self, name: str, start: Network, goal: Goal) -> None:
+        super().__init__(name + "-positive" * goal.is_positive + "-stable" * goal.is_stable, start)
+        self._goal = goal
+
+    def searches(self, search: Search, steps: int, grow: Grow | None) -> Iterator[Found]:
+        bounds = _POSITIVE_BOUNDS if self._goal.is_positive else _BOUNDS
+        objective = "stable" if self._goal.is_stable else "real"
+        search = partial(search, susceptances=bounds, objective=objective)
         zero = yield from search("zero", self.start, steps=steps)
-        if zero.n_real == self.bound:
+        for better in grow(zero, objective) if grow and zero.n_real != self.bound else ():
+            yield "zero", (zero := better)
+        if zero.n_real == self.bound or self._goal != Goal() or (grow and steps < 4):
             return
         # This stage begins at the best so far, so it gets the smaller share.
         free = yield from search("free", zero.best, steps=steps // 4, injections=_BOUNDS)
@@ -136,7 +178,8 @@ class _Graph(_Case):
     def solved(self, member: Network, method: str) -> Row:
         points = operating_points(member, method=method, budget=math.inf, progress=True)
         result = network_result(points)
-        result["solutions"] = [{"vm": each["vm"], "va": each["va"]} for each in result["solutions"]]
+        keys = ("vm", "va", "stable")[: 2 + self._goal.is_stable]
+        result["solutions"] = [{key: each[key] for key in keys} for each in result["solutions"]]
         return result
 
     def negative_lines(self, member: Network) -> int:
@@ -164,19 +207,16 @@ def _stem(name: str, injections: str | None) -> str:
 
 def _without_injections(network: Network, zero: SearchResult) -> SearchResult:
     """As one more step of the search `zero`: a gain may not have needed its injections."""
-    idle = maximize(network.with_parameters(injections=np.zeros(network.n_buses)), steps=0)
-    return replace(
-        idle,
-        history=np.append(zero.history, idle.history),
-        history_complete=np.append(zero.history_complete, idle.history_complete),
-    )
+    return one_step_on(zero, network.with_parameters(injections=np.zeros(network.n_buses)), "real")
 
 
-def _on_graph_of(case: Network, rng: np.random.Generator) -> Network:
+def _on_graph_of(case: Network, is_positive: bool, seed: int) -> Network:
     """Lossless lines, unit voltages and no injections, as in the literature on counts."""
     edges = Topology.of(case).edges
-    susceptances = rng.uniform(-0.5, 0.5, len(edges)).tolist()
-    return lossless_network(case.name, case.bus_ids, edges, susceptances, slack=case.slack)
+    susceptances = np.random.default_rng(seed).uniform(
+        0.1 if is_positive else -0.5, 0.5, len(edges)
+    )
+    return lossless_network(case.name, case.bus_ids, edges, susceptances.tolist(), slack=case.slack)
 
 
 def _proved(case: _Case, found: SearchResult) -> Row:
@@ -190,13 +230,15 @@ def _proved(case: _Case, found: SearchResult) -> Row:
 
 def record_merit(row: Row) -> tuple[int, bool, bool]:
     """Only proved solutions count. A file that lists any others does not verify."""
-    return row["n_proved"], row["n_proved"] == row["n_real"], row["exact"]
+    return record_count(row), row["n_proved"] == row["n_real"], row["exact"]
 
 
 def _store(case: _Case, injections: str | None, found: SearchResult, folder: Path) -> Row:
     result = _proved(case, found)
     row = {"name": case.name, "injections": injections, "bound": case.bound}
     row |= {key: result[key] for key in ("n_real", "n_proved", "complete", "exact", "method")}
+    if found.n_stable is not None:
+        row["n_stable"] = sum(each["stable"] for each in result["solutions"])
     if case.bound > _MOST_WITNESSES and result["nonreal"]["re"]:
         result |= {"exact": False, "nonreal": {"re": [], "im": []}}
     file = f"records/{_stem(case.name, injections)}.json"

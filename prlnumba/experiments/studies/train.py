@@ -31,7 +31,7 @@ from prlnumba.report.studies.training.curves import training_blocks
 from prlnumba.report.studies.training.verdict import baselines_table, verdict
 from prlnumba.rl.agents.training import Agent, TrainingLog
 from prlnumba.rl.envs.network import NetworkEnv
-from prlnumba.rl.envs.rewards import MEANINGS
+from prlnumba.rl.envs.rewards import DEFAULT_DELTA, MEANINGS, NETWORK_DELTA
 from prlnumba.rl.envs.walk import FLAWS, WalkEnv
 from prlnumba.rl.evaluation.policies import Policy
 from prlnumba.rl.evaluation.protocol import Trajectory, evaluate, stack_runs
@@ -41,6 +41,8 @@ from prlnumba.support.checkpoints import NO_CHECKPOINT
 from prlnumba.support.checks import check_choice
 
 log = logging.getLogger(__name__)
+
+_PERTURBED = "what the reward perturbs"
 
 
 @dataclass
@@ -57,7 +59,17 @@ class Train(Experiment):
         own = {"experiment.name": self.name, "env's contents": config.env.contents()}
         if model := config.agent.contents():
             own["agent's contents"] = model
+        if (config.env.name, config.reward.name) == ("network", "kac_rice"):
+            own[_PERTURBED] = "the network"
         return flattened_settings(asdict(config)) | own
+
+    def formerly(self, settings: dict[str, Any]) -> list[dict[str, Any]]:
+        """The first release perturbed a network's ellipsoids, and by their default δ."""
+        if _PERTURBED not in settings:
+            return []
+        former = settings | {_PERTURBED: None}
+        is_default = settings["reward.delta"] == NETWORK_DELTA
+        return [former, *[former | {"reward.delta": DEFAULT_DELTA}] * is_default]
 
     def run(self, config: Config, folder: Path) -> Outcome:
         _refuse_own_output(config, folder)

@@ -10,6 +10,13 @@ from prlnumba.report.studies.bounds import lower_bounds
 from prlnumba.support.words import counted
 
 
+def record_count(row: Mapping[str, Any]) -> int:
+    """The proved solutions; in a search for stable points, only those that are stable too."""
+    if "n_stable" not in row:
+        return row["n_proved"]
+    return max(row["n_stable"] - (row["n_real"] - row["n_proved"]), 0)
+
+
 def records_blocks(rows: Sequence[Mapping[str, Any]], interrupted: bool) -> list[Block]:
     blocks: list[Block] = []
     if interrupted:
@@ -33,7 +40,9 @@ def records_blocks(rows: Sequence[Mapping[str, Any]], interrupted: bool) -> list
             [
                 row["name"],
                 row["injections"] or NONE,
-                ("" if row["exact"] else "≥ ") + f"{row['n_proved']:,}",
+                ("" if row["exact"] else "≥ ")
+                + f"{record_count(row):,}"
+                + " stable" * ("n_stable" in row),
                 f"{row['bound']:,}",
                 NONE if row["negative_susceptances"] is None else str(row["negative_susceptances"]),
                 f"{row['gains']['step'][-1]:,} of {row['steps']:,}",
@@ -55,7 +64,7 @@ def restarts_blocks(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
     cells = []
     for row in rows:
         counts = sorted(each["n_proved"] for each in row["restarts"])
-        reached = f"{counts.count(row['n_proved']):,} of {len(counts):,}"
+        reached = f"{counts.count(record_count(row)):,} of {len(counts):,}"
         spread = [f"{count:,}" for count in (median_low(counts), counts[0])]
         cells.append([row["name"], row["injections"] or NONE, row["run"], reached, *spread])
     table = Table(

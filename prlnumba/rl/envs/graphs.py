@@ -18,6 +18,7 @@ from prlnumba.rl.envs.walk import FLAWS, Observation, check_render_mode, check_w
 from prlnumba.search.following import RootFollower
 from prlnumba.search.lines.folds import Folds
 from prlnumba.search.lines.scout import Scout
+from prlnumba.search.lines.solved import folds_of
 from prlnumba.search.lines.walk import FEATURES, LineWalk
 from prlnumba.support.checks import Floats, check_choice, check_integer, check_reals
 
@@ -40,7 +41,7 @@ class Episode(NamedTuple):
     injection_size: float = INJECTION_SIZE
 
 
-def lines_space(lines: int) -> gymnasium.spaces.Box:
+def lines_space(lines: int) -> gymnasium.Space[Any]:
     largest = float(np.finfo(np.float32).max)
     return gymnasium.spaces.Box(-largest, largest, (lines, len(FEATURES)), np.float32)
 
@@ -190,5 +191,5 @@ class GraphsEnv(gymnasium.Env[Observation, NDArray]):
         else:
             family = NetworkFamily(self.network)
             found = self._follower.solve(system := family.system(walk.b))
-            folds, is_complete = Folds.of(family, walk.b, system, found), found.complete
-        return float(folds.count), folds.slope(delta), folds, None if is_complete else "incomplete"
+            folds, is_complete = folds_of(family, walk.b, system, found), found.complete
+        return float(folds.found), folds.slope(delta), folds, None if is_complete else "incomplete"

@@ -17,7 +17,7 @@ from prlnumba.rl.envs.graphs import lines_space
 from prlnumba.rl.envs.rewards import DEFAULT_DELTA, DEFAULT_M, DEFAULT_N, NETWORK_DELTA, Scorer
 from prlnumba.rl.envs.walk import Observation
 from prlnumba.search.following import RootFollower
-from prlnumba.search.lines.folds import Folds
+from prlnumba.search.lines.solved import folds_of
 from prlnumba.search.lines.walk import LineWalk
 from prlnumba.support.checks import Floats, check_choice, check_integer
 from prlnumba.systems.families import UnitBox
@@ -129,7 +129,7 @@ class NetworkEnv(FamilyWalk):
         if self.scorer.name != "exact":
             return self._lines.observe()
         system = family.system(b)
-        return self._lines.observe(Folds.of(family, b, system, self._follower.solve(system)))
+        return self._lines.observe(folds_of(family, b, system, self._follower.solve(system)))
 
     def network_at(self, state: ArrayLike) -> Network:
         """The network that a state stands for."""

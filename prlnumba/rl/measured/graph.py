@@ -20,10 +20,10 @@ from prlnumba.rl.evaluation.summary import AGENT
 from prlnumba.rl.measured.algorithm import MeasuredGradient, MeasuredPolicy, Step
 from prlnumba.rl.measured.curriculum import ENVIRONMENTS, Curriculum, CurriculumEnv
 from prlnumba.rl.seeds import training_seed
-from prlnumba.search.gradient.ascent import TUNED, Ascent, Slope, constant_rule
+from prlnumba.search.gradient.ascent import TUNED, Ascent, constant_rule
 from prlnumba.search.gradient.member_slope import MemberSlope
-from prlnumba.search.gradient.wall_slope import WallSlope
-from prlnumba.search.lines.climb import PolicyClimb
+from prlnumba.search.lines.climb import LineRule, PolicyClimb
+from prlnumba.search.lines.rule import LinearRule
 from prlnumba.support.checks import Floats
 from prlnumba.support.storage import PathLike
 from prlnumba.support.threads import serial_blas
@@ -106,28 +106,23 @@ class GraphAgent:
 
     def rivals(self) -> list[Policy]:
         """Each takes one solve, or one estimate, for a step."""
-        rivals = [
-            Policy("fixed_rule", "Tuned fixed rule", self._by_rule, calls=1),
-            self._walker(self._untrained, "untrained", "Untrained policy"),
+        untrained = self._walker(self._untrained, "untrained", "Untrained policy")
+        if not self._actor.sees_roots:
+            return [Policy("fixed_rule", "Tuned fixed rule", self._by_estimate, calls=1), untrained]
+        climber = ClimbAgent(self.env).policy()
+        return [
+            self._walker(LinearRule(), "fixed_rule", "Tuned fixed rule"),
+            untrained,
+            Policy("climber", climber.label, climber.walk, calls=1),
         ]
-        if self._actor.sees_roots:
-            climber = ClimbAgent(self.env).policy()
-            rivals.append(Policy("climber", climber.label, climber.walk, calls=1))
-        return rivals
 
-    def _by_rule(self, start: Floats, steps: int, rng: np.random.Generator) -> Floats:
-        env, slope = self.env, self._slope()
-        rule = constant_rule(TUNED["lines" if self._actor.sees_roots else "member"])
-        ascent = Ascent(slope, start, steps=steps, cap=env.cap, rng=rng)
-        return np.stack([start, *ascent.follow(rule)])
-
-    def _slope(self) -> Slope:
+    def _by_estimate(self, start: Floats, steps: int, rng: np.random.Generator) -> Floats:
         env = self.env
-        if self._actor.sees_roots:
-            return WallSlope(env.family, env.cap)
-        return MemberSlope(env.family, env.line_cap, env.scorer.N)
+        slope = MemberSlope(env.family, env.line_cap, env.scorer.N)
+        ascent = Ascent(slope, start, steps=steps, cap=env.cap, rng=rng)
+        return np.stack([start, *ascent.follow(constant_rule(TUNED["member"]))])
 
-    def _walker(self, actor: GraphActor, name: str, label: str) -> Policy:
+    def _walker(self, actor: LineRule, name: str, label: str) -> Policy:
         env = self.env
 
         def walk(start: Floats, steps: int, rng: np.random.Generator) -> Floats:

@@ -68,7 +68,6 @@ _SCALES = (_Scale(2, 50), _Scale(0, 16), _Scale(-0.5, 0.5), _Scale(1 / 32, 2))
 TUNED = {
     "kac_rice": Dials(18.73, 7.25, 0.04, 0.21),
     "exact": Dials(10, 7.5, 0.1, 0.4),
-    "lines": Dials(4, 2, 0, 1),
     "member": Dials(4, 2, 0, 1),
 }
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from prlnumba.network.parameters import NetworkFamily
 from prlnumba.search.following import RootFollower
-from prlnumba.search.lines.folds import Folds
+from prlnumba.search.lines.solved import folds_of
 from prlnumba.search.lines.walk import LineWalk
 from prlnumba.search.visits import Climb, Visit
 from prlnumba.support.checks import Floats
@@ -50,7 +50,7 @@ class PolicyClimb(Climb):
                 found = follower.solve(system := family.system(point))
                 yield Visit.of(family, point, found)
                 if self._policy.sees_roots:
-                    folds = Folds.of(family, point, system, found)
+                    folds = folds_of(family, point, system, found)
             else:
                 yield Visit(point)
             walk.move(self._policy(walk.observe(folds)))

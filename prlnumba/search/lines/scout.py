@@ -14,6 +14,7 @@ from prlnumba.support.checks import Floats
 _NEWTON_STEPS = 12
 # By the precision. Within this a root has settled, is real, or is the same as another.
 _TOLERANCES = {np.dtype(np.float32): 2e-3, np.dtype(np.float64): 1e-6}
+_SHARPEST_BENDS = {np.dtype(np.float32): 5e3, np.dtype(np.float64): 1e5}
 # The size of a fresh start's imaginary angles.
 _OFF_AXIS = 0.1
 # A root that is to meet its own conjugate lies about 1 / bend from the real angles.
@@ -57,12 +58,19 @@ class Scout:
             distances = sides * unit / (2 * lengths)
             normals = slopes * (np.sign(sides) / lengths)[:, None]
         # On a curve of solutions every start finds a new one.
-        is_regular = bends * self._tolerance < 10 if real == np.float32 else bends < 1e5
+        is_regular = bends < _SHARPEST_BENDS[real]
         kept = is_regular & np.isfinite(distances) & np.isfinite(lengths)
-        copies = 1 + self._is_idle
-        count = copies * int((is_real & is_regular).sum()) + (self._is_idle << n)
         self.starts = self._restarts(roots[kept], distances[kept], reach)
+        if self._is_idle:
+            self.starts = np.concatenate([self.starts, _crossed(roots[kept & is_real], rng)])
+        matters, always = self._what_counts(b, roots, is_real)
+        copies, kept = 1 + self._is_idle, kept & matters
+        count = copies * int((is_real & is_regular & matters).sum()) + always
         return Folds(count, distances[kept], normals[kept], copies * (2.0 - is_real[kept]))
+
+    def _what_counts(self, b: Floats, roots: NDArray, is_real: NDArray) -> tuple[NDArray, int]:
+        """Which roots would count if they were real, and how many points count unlisted."""
+        return np.ones(len(roots), bool), self._is_idle << len(self._injections)
 
     def _drawn(self, count: int, rng: np.random.Generator) -> NDArray:
         shape = count, len(self._injections)
@@ -70,6 +78,11 @@ class Scout:
         sizes = 1 + np.float32(_OFF_AXIS) * rng.standard_normal(shape, np.float32)
         starts = np.empty(shape, self.starts.dtype)
         starts.real, starts.imag = sizes * np.cos(angles), sizes * np.sin(angles)
+        if self._is_idle:
+            # Many roots hide beside those whose angles are all 0 or π.
+            half = starts[: count // 2]
+            snapped = rng.random(half.shape) < rng.uniform(0.3, 0.9, (len(half), 1))
+            half[snapped] = np.copysign(1, half[snapped].real)
         return starts
 
     def _distinct(self, roots: NDArray) -> NDArray:
@@ -90,3 +103,35 @@ class Scout:
         # Newton's method never leaves the real angles unless it starts off them.
         nudged = roots[distances > 0] * (1 + self._key.real / 100)
         return np.concatenate([nudged, pairs, centres * turns, centres / turns])
+
+
+class StableScout(Scout):
+    """Counts only the points at which the Jacobian is positive definite."""
+
+    def _what_counts(self, b: Floats, roots: NDArray, is_real: NDArray) -> tuple[NDArray, int]:
+        n = len(self._injections)
+        # A pair that lands has one soft mode, and gives a stable point if the others are firm.
+        rates = self._rates(b, np.angle(roots))
+        matters = np.where(is_real, rates[:, 0], rates[:, min(1, n - 1)]) > 0
+        if not self._is_idle:
+            return matters, 0
+        corners = np.pi * (np.arange(2**n)[:, None] >> np.arange(n) & 1)
+        return matters, int((self._rates(b, corners)[:, 0] > 0).sum())
+
+    def _rates(self, b: Floats, angles: Floats) -> Floats:
+        buses = np.eye(angles.shape[1] + 1)[:, :-1]
+        incidence = buses[self._ends[:, 0]] - buses[self._ends[:, 1]]
+        stiffness = b * np.cos(angles @ incidence.T)
+        return np.linalg.eigvalsh(incidence.T * stiffness[:, None] @ incidence)
+
+
+def _crossed(roots: NDArray, rng: np.random.Generator) -> NDArray:
+    """Each joins one real root's first buses to another's last, as in two joined networks."""
+    if not len(roots):
+        return roots
+    count, n = len(roots) // 2 + 8, roots.shape[1]
+    first, last = roots[rng.integers(len(roots), size=(2, count))]
+    first = np.where(rng.random((count, 1)) < 0.2, np.copysign(1, first.real), first)
+    first = np.where(rng.random((count, 1)) < 0.5, first, first.conj())
+    cut = rng.integers(n, size=(count, 1))
+    return np.where(np.arange(n) < cut, first, last * np.take_along_axis(first / last, cut, 1))

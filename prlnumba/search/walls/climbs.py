@@ -8,7 +8,7 @@ import numpy as np
 
 from prlnumba.roots.solutions import Solutions
 from prlnumba.search.following import RootFollower
-from prlnumba.search.visits import Climb, Visit
+from prlnumba.search.visits import Climb, Visit, tally_of
 from prlnumba.search.walls.gaps import Walls
 from prlnumba.search.walls.steering import Steering
 from prlnumba.support.checks import Floats
@@ -88,7 +88,8 @@ class OpenClimb(_WallClimb):
             visit = Visit(*self._visit)
             yield from _stay_if_unbeatable(family, visit)
             # Progress is judged by all that was found, proved or not.
-            if self._has_stalled(visit, visit.n_real if found is None else found.n_solutions):
+            count = visit.n_real if found is None else tally_of(family, self._point, found)
+            if self._has_stalled(visit, count):
                 self._restart()
             else:
                 self._point = self._step_from(visit.point, walls)

@@ -37,7 +37,8 @@ class Walls:
         units: Floats,
     ) -> "Walls":
         """With gradients by steps that are measured in `units`."""
-        gaps, by_system = find_gaps(system, found, at_infinity=family.roots_can_escape)
+        roots = family.steering_roots(point, found.complex[: found.n_complex // 2])
+        gaps, by_system = find_gaps(system, roots, at_infinity=family.roots_can_escape)
         return cls(gaps, family.gradients(point, by_system, units))
 
     @property
@@ -46,17 +47,17 @@ class Walls:
 
 
 def find_gaps(
-    system: QuadricSystem, found: Solutions, *, at_infinity: bool = False
+    system: QuadricSystem, roots: Complexes, *, at_infinity: bool = False
 ) -> tuple[Floats, Sensitivities]:
     """One for each conjugate pair near the real space, and one for each real root's neighbour.
 
-    Angles are measured in the metric Σ Q_i for a system with factors, so that they do not depend
-    on its axes. The metric's own change is left out of the gradients: it vanishes at the wall.
+    `roots` has one of each x and −x. Angles are measured in the metric Σ Q_i for a system with
+    factors, so that they do not depend on its axes. The metric's own change is left out of the
+    gradients: it vanishes at the wall.
     `at_infinity` adds the walls where a real root of an indefinite system turns imaginary.
     """
     n = system.n
     metric = np.eye(n) if system.factors is None else system.Q.sum(axis=0)
-    roots = found.complex[: found.n_complex // 2]
     is_real = ~roots.imag.any(axis=1)
     parts = [
         _real_walls(system, metric, roots[is_real].real),

@@ -10,7 +10,7 @@ from prlnumba.report.studies.evaluation import PAPER_BEST, SOLUTION
 Fields = Mapping[str, Any]
 
 BASELINES = {
-    "fixed_rule": "The guided ascent with constant dials, tuned beforehand. It learns nothing.",
+    "fixed_rule": "Follows the count's slope, with constants that were tuned beforehand.",
     "untrained": "The same agent before training.",
     "constant": "The trained agent's mean action, held constant, so it does not see the state.",
     "climber": "The wall-crossing climber, maximize. It solves one system a step, and learns "

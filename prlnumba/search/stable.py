@@ -1,0 +1,38 @@
+"""A network's parameters, for a search that counts only the stable operating points."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prlnumba.network.equations import voltages_of
+from prlnumba.network.model import Network
+from prlnumba.network.parameters import NetworkFamily
+from prlnumba.network.stability.indices import instability_index, voltage_instability_index
+from prlnumba.support.checkpoints import digest
+from prlnumba.support.checks import Complexes, Floats
+
+
+class StableFamily(NetworkFamily):
+    only = "stable"
+
+    def tally(self, point: Floats, real: Floats) -> int:
+        return int((_modes(self.member(point), real[real[:, -1] > 0]) == 0).sum())
+
+    def steering_roots(self, point: Floats, roots: Complexes) -> Complexes:
+        """The stable points, those that they could meet, and the pairs that would give one."""
+        network, roots = self.member(point), roots * np.sign(roots[:, -1:].real)
+        # A conjugate pair x ± iy lands at about x ± y.
+        modes = np.minimum(*(_modes(network, roots.real + side * roots.imag) for side in (-1, 1)))
+        is_real = ~roots.imag.any(axis=1)
+        # From afar no pair may look stable. Then those that come nearest lead the way.
+        return roots[modes <= np.where(is_real, 1, modes[~is_real].min(initial=network.n_buses))]
+
+    def digest(self) -> str:
+        return digest(super().digest(), self.only)
+
+
+def _modes(network: Network, roots: Floats) -> NDArray:
+    """The unstable modes of the machines and the loads together. Undecided counts as one."""
+    voltages = voltages_of(network.kinds, roots)
+    return np.abs(instability_index(network, voltages)) + np.abs(
+        voltage_instability_index(network, voltages)
+    )
