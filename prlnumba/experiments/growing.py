@@ -30,6 +30,10 @@ def _lines_of(network: Network) -> Floats | None:
     return lines if is_complete and is_plain and 2 < len(lines) <= MAX_GROWN_BUSES else None
 
 
+def can_grow(start: object) -> bool:
+    return isinstance(start, Network) and _lines_of(start) is not None
+
+
 def known_networks(folder: Path) -> list[Floats]:
     """The complete graphs among a folder's records."""
     if not folder.is_dir():
@@ -54,8 +58,8 @@ def grown(
     growth: Growth, climbs: int, checkpoint: Checkpoint, search: SearchResult, objective: str
 ) -> Iterator[SearchResult]:
     """Yields a better result than `search`, if growing finds one; after Ctrl-C too."""
-    if (lines := _lines_of(search.best)) is None:
-        return
+    lines = _lines_of(search.best)
+    assert lines is not None
     growth.offer(lines)
     try:
         growth.grow(len(lines), climbs, checkpoint)

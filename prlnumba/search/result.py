@@ -37,7 +37,8 @@ class SearchResult:
         Whether each of those counts is complete.
     n_stable : int or None
         With objective="stable", the stable operating points of `best`. `history` then counts only
-        stable points too.
+        stable points too, and a count is not `complete` if some point's stability is undecided.
+        Stability is judged in floating point, and is not proved.
 
     Examples
     --------
@@ -66,7 +67,8 @@ class SearchResult:
         Returns
         -------
         pandas.DataFrame
-            The columns are `n_real`, `complete` and `best_so_far`.
+            The columns are `n_real`, `complete` and `best_so_far`. With objective="stable", the
+            first is `n_stable`.
 
         Examples
         --------
@@ -74,7 +76,8 @@ class SearchResult:
         >>> table.shape, int(table["best_so_far"].iloc[-1])
         ((51, 3), 8)
         """
-        columns = {"n_real": self.history, "complete": self.history_complete}
+        name = "n_real" if self.n_stable is None else "n_stable"
+        columns = {name: self.history, "complete": self.history_complete}
         return frame(columns | {"best_so_far": best_so_far(self)}, "step")
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":

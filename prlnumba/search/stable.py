@@ -6,7 +6,11 @@ from numpy.typing import NDArray
 from prlnumba.network.equations import voltages_of
 from prlnumba.network.model import Network
 from prlnumba.network.parameters import NetworkFamily
-from prlnumba.network.stability.indices import instability_index, voltage_instability_index
+from prlnumba.network.stability.indices import (
+    UNDECIDED,
+    instability_index,
+    voltage_instability_index,
+)
 from prlnumba.support.checkpoints import digest
 from prlnumba.support.checks import Complexes, Floats
 
@@ -16,6 +20,10 @@ class StableFamily(NetworkFamily):
 
     def tally(self, point: Floats, real: Floats) -> int:
         return int((_modes(self.member(point), real[real[:, -1] > 0]) == 0).sum())
+
+    def is_decided(self, point: Floats, real: Floats) -> bool:
+        network = self.member(point)
+        return not undecided_points(*_indices(network, real)).any()
 
     def steering_roots(self, point: Floats, roots: Complexes) -> Complexes:
         """The stable points, those that they could meet, and the pairs that would give one."""
@@ -30,9 +38,16 @@ class StableFamily(NetworkFamily):
         return digest(super().digest(), self.only)
 
 
+def undecided_points(swing: NDArray, voltage: NDArray) -> NDArray:
+    """Those that linearising shows neither stable nor unstable."""
+    return (np.minimum(swing, voltage) == UNDECIDED) & (np.maximum(swing, voltage) <= 0)
+
+
+def _indices(network: Network, roots: Floats) -> tuple[NDArray, NDArray]:
+    voltages = voltages_of(network.kinds, roots)
+    return instability_index(network, voltages), voltage_instability_index(network, voltages)
+
+
 def _modes(network: Network, roots: Floats) -> NDArray:
     """The unstable modes of the machines and the loads together. Undecided counts as one."""
-    voltages = voltages_of(network.kinds, roots)
-    return np.abs(instability_index(network, voltages)) + np.abs(
-        voltage_instability_index(network, voltages)
-    )
+    return np.abs(_indices(network, roots)).sum(axis=0)

@@ -28,7 +28,8 @@ class Visit(NamedTuple):
     @classmethod
     def of(cls, family: SystemFamily, point: Floats, found: Solutions) -> "Visit":
         if found.complete or found.evidence.roots_are_proved:
-            return cls(point, tally_of(family, point, found), found.complete)
+            is_whole = found.complete and (not family.only or family.is_decided(point, found.real))
+            return cls(point, tally_of(family, point, found), is_whole)
         system = family.system(point)
         proof = certify(system, found.real, search=False)
         count = system.solutions_in(proof.n_real)

@@ -43,6 +43,10 @@ class SystemFamily(ABC):
         """What these real roots, each with its negative, count for."""
         return len(real) // self.system_type.roots_per_solution
 
+    def is_decided(self, point: Floats, real: Floats) -> bool:
+        """Whether it is known of each of these roots whether it counts."""
+        return True
+
     def steering_roots(self, point: Floats, roots: Complexes) -> Complexes:
         """Those whose walls could change the tally."""
         return roots

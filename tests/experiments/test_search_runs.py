@@ -1,12 +1,13 @@
 import json
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium
 import numpy as np
 import pytest
 
-from prlnumba import cli, count_real, maximize, operating_points, solve
+from prlnumba import cli, count_real, maximize, operating_points, solve, verify
 from prlnumba.roots.evidence import Evidence
 from prlnumba.run import main
 from prlnumba.search.walls.steering import Steering
@@ -133,3 +134,24 @@ def test_a_gain_that_needs_no_injections_counts_for_both_records(run, monkeypatc
     zero, free = run("experiment=records", *cases)[1]["data"]["records"]
     assert (zero["injections"], free["injections"]) == ("zero", "free")
     assert zero["n_proved"] > free["gains"]["n_real"][0]
+
+
+def test_records_grow_from_known_ones(outcome):
+    known = str(Path(__file__).parents[2] / "docs/records")
+    settings = {"cases": ["complete5"], "sizes": [], "steps": 1}
+    with pytest.raises(ValueError, match="climbs too"):
+        outcome("records", **settings, known=known)
+    with pytest.raises(ValueError, match="needs a complete graph"):
+        outcome("records", **settings | {"cases": ["cycle5"]}, climbs=1)
+    (row,) = outcome("records", **settings, known=known, climbs=1).data["records"]
+    assert (row["n_proved"], row["exact"]) == (54, True)
+
+
+def test_a_positive_stable_record_says_what_is_proved(outcome, tmp_path):
+    settings = {"cases": ["cycle6"], "sizes": [], "steps": 40, "positive": True}
+    found = outcome("records", **settings, objective="stable")
+    (row,) = found.data["records"]
+    assert (row["n_stable"], row["n_undecided"], row["negative_susceptances"]) == (3, 0, 0)
+    assert row["file"] == "records/cycle6-positive-stable-zero.json"
+    assert verify(tmp_path / row["file"]).holds
+    assert "3 stable" in found.blocks[-1].rows[0] and "floating point" in found.blocks[-1].caption

@@ -225,3 +225,16 @@ def test_a_short_training_beats_no_training(reward, tmp_path):
     ends = [ascend(start, policy=policy, **RULES).best for start in starts]
     before, after = ([operating_points(x).n_real for x in each] for each in (starts, ends))
     assert np.mean(after) > 1.1 * np.mean(before)
+
+
+def test_an_observation_that_is_no_graph_is_refused():
+    policy, rows = load_policy("network"), graphs(N=16).reset(seed=0)[0]
+    apart, far = rows[:2].copy(), rows.copy()
+    apart[:, 1:3] = [[0, 1], [2, 3]]
+    for bad in (0 * rows, [rows, 0 * rows], apart, rows + 0.5):
+        with pytest.raises(ValueError, match="observation must"):
+            policy(bad)
+    far[:, 1:3] = (far[:, 1:3] - 2) * 10**6 * far[:, :1]
+    np.testing.assert_array_equal(policy(far), policy(rows))
+    with pytest.raises(ValueError, match="network and network-solver-free"):
+        load_policy("network_solver_free")

@@ -141,3 +141,10 @@ def test_objectives_are_checked(tmp_path):
     assert maximize(ring, steps=2, checkpoint=path).n_stable is None
     with pytest.raises(ValueError, match="other settings"):
         maximize(ring, steps=4, checkpoint=path, objective="stable")
+
+
+def test_undecided_stability_makes_a_lower_bound():
+    faint = load_network("path3").with_parameters(susceptances=[1, 1e-9])
+    found = maximize(faint, steps=0, objective="stable")
+    assert (found.n_real, found.complete) == (4, False)
+    assert "at least" in found._repr_html_() and "n_stable" in found.to_frame()

@@ -18,7 +18,7 @@ from prlnumba.experiments.study import check_list
 from prlnumba.report.blocks import Block, Heading, Table, Text, read_block
 from prlnumba.report.page import read_results
 from prlnumba.report.studies.batch import batch_blocks
-from prlnumba.report.studies.records import record_count, restarts_blocks
+from prlnumba.report.studies.records import restarts_blocks
 from prlnumba.report.terminal import is_headline
 from prlnumba.support.checks import check_choice
 from prlnumba.support.storage import FileFormatError, read_bytes, write_bytes
@@ -107,7 +107,8 @@ def _restarts(runs: Runs) -> Outcome:
         if file in outcome.files:
             raise ValueError(f"two runs give the name {best['name']} to different graphs")
         outcome.files[file] = _copier(Path(best["from"]))
-        restarts = [{"run": row["run"], "n_proved": record_count(row)} for row in rows]
+        keys = ["run", "n_proved", *["n_real", "n_stable"] * ("n_stable" in best)]
+        restarts = [{key: row[key] for key in keys} for row in rows]
         outcome.data["records"].append(best | {"file": file, "restarts": restarts})
     outcome.blocks = restarts_blocks(outcome.data["records"])
     return outcome

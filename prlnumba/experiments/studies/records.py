@@ -12,7 +12,13 @@ from typing import Any
 import numpy as np
 
 from prlnumba.experiments.config.schema import Config, Experiment, about
-from prlnumba.experiments.growing import GROWTH_VERSION, grown, known_networks, one_step_on
+from prlnumba.experiments.growing import (
+    GROWTH_VERSION,
+    can_grow,
+    grown,
+    known_networks,
+    one_step_on,
+)
 from prlnumba.experiments.outcome import Outcome, flattened_settings
 from prlnumba.experiments.runner.folders import CHECKPOINTS
 from prlnumba.experiments.runner.interrupts import Interruptible
@@ -28,9 +34,10 @@ from prlnumba.roots.results import system_result
 from prlnumba.roots.solver import solve
 from prlnumba.search.driver import MAX_STEPS
 from prlnumba.search.lines.cells import Goal
-from prlnumba.search.lines.growth import Growth
+from prlnumba.search.lines.growth import MAX_GROWN_BUSES, Growth
 from prlnumba.search.maximum import maximize
 from prlnumba.search.result import SearchResult, best_so_far
+from prlnumba.search.stable import undecided_points
 from prlnumba.search.starts import family_of
 from prlnumba.support.checkpoints import Checkpoint, digest
 from prlnumba.support.checks import Floats, check_choice, check_integer
@@ -42,6 +49,7 @@ from prlnumba.systems.sampling import sample_factors
 
 # A lossless network's count depends only on its parameters' ratios.
 _BOUNDS, _POSITIVE_BOUNDS = (-1.0, 1.0), (1e-12, 1.0)
+_STABILITY = ("stable", "instability_index", "voltage_instability_index")
 # With more complex roots than this, a file leaves out the non-real ones to stay small.
 _MOST_WITNESSES = 500
 # With no injections, N buses have 2^(N−1) solutions or more, and each step finds them all.
@@ -73,12 +81,19 @@ class Records(Experiment):
                 "experiment.objective=stable and experiment.positive=true are for networks, so "
                 "give 'experiment.sizes=[]'"
             )
-        self._known()
+        if self._known() and not self.climbs:
+            raise ValueError("experiment.known is only for growing, so give experiment.climbs too")
         for index, n in enumerate(self.sizes):
             check_integer(f"experiment.sizes[{index}]", n, 1, MAX_CLIMB_N)
         searches = len(self.cases) + len(self.sizes)
         check_integer("experiment.cases and experiment.sizes: their number", searches, 1, MAX_LIST)
-        names = [case.name for case in self._cases(config.seed)]
+        cases = list(self._cases(config.seed))
+        if self.climbs and not any(can_grow(case.start) for case in cases):
+            raise ValueError(
+                f"experiment.climbs needs a complete graph of 3 to {MAX_GROWN_BUSES} buses among "
+                "experiment.cases"
+            )
+        names = [case.name for case in cases]
         if len({name.lower() for name in names}) < len(names):
             raise ValueError("experiment.cases and experiment.sizes must not hold a name twice")
 
@@ -102,7 +117,8 @@ class Records(Experiment):
                 search = partial(_search, case.name, folder / CHECKPOINTS, seed=config.seed)
                 path = folder / CHECKPOINTS / f"growth-{case.name}.npz"
                 saved = Checkpoint(path, "growth", GROWTH_VERSION, self.decided_by(config))
-                grow = partial(grown, growth, self.climbs, saved) if self.climbs else None
+                grows = self.climbs and can_grow(case.start)
+                grow = partial(grown, growth, self.climbs, saved) if grows else None
                 for injections, found in case.searches(search, self.steps, grow):
                     stored[case.name, injections] = _store(case, injections, found, folder)
         rows = list(stored.values())
@@ -165,9 +181,9 @@ class _Graph(_Case):
         objective = "stable" if self._goal.is_stable else "real"
         search = partial(search, susceptances=bounds, objective=objective)
         zero = yield from search("zero", self.start, steps=steps)
-        for better in grow(zero, objective) if grow and zero.n_real != self.bound else ():
-            yield "zero", (zero := better)
-        if zero.n_real == self.bound or self._goal != Goal() or (grow and steps < 4):
+        if grow:
+            yield from (("zero", better) for better in grow(zero, objective))
+        if grow or zero.n_real == self.bound or self._goal != Goal():
             return
         # This stage begins at the best so far, so it gets the smaller share.
         free = yield from search("free", zero.best, steps=steps // 4, injections=_BOUNDS)
@@ -178,7 +194,7 @@ class _Graph(_Case):
     def solved(self, member: Network, method: str) -> Row:
         points = operating_points(member, method=method, budget=math.inf, progress=True)
         result = network_result(points)
-        keys = ("vm", "va", "stable")[: 2 + self._goal.is_stable]
+        keys = ["vm", "va", *_STABILITY * self._goal.is_stable]
         result["solutions"] = [{key: each[key] for key in keys} for each in result["solutions"]]
         return result
 
@@ -238,16 +254,19 @@ def _store(case: _Case, injections: str | None, found: SearchResult, folder: Pat
     row = {"name": case.name, "injections": injections, "bound": case.bound}
     row |= {key: result[key] for key in ("n_real", "n_proved", "complete", "exact", "method")}
     if found.n_stable is not None:
-        row["n_stable"] = sum(each["stable"] for each in result["solutions"])
+        stable, *indices = (
+            np.array([each[key] for each in result["solutions"]]) for key in _STABILITY
+        )
+        row |= {"n_stable": int(stable.sum()), "n_undecided": int(undecided_points(*indices).sum())}
     if case.bound > _MOST_WITNESSES and result["nonreal"]["re"]:
         result |= {"exact": False, "nonreal": {"re": [], "im": []}}
     file = f"records/{_stem(case.name, injections)}.json"
     write_json(folder / file, result)
-    peaks = best_so_far(found)
+    peaks, counted = best_so_far(found), "n_real" if found.n_stable is None else "n_stable"
     gains = np.flatnonzero(np.diff(peaks, prepend=-1))
     return row | {
         "negative_susceptances": case.negative_lines(found.best),
         "file": file,
         "steps": len(peaks) - 1,
-        "gains": {"step": gains.tolist(), "n_real": peaks[gains].tolist()},
+        "gains": {"step": gains.tolist(), counted: peaks[gains].tolist()},
     }

@@ -17,6 +17,11 @@ def record_count(row: Mapping[str, Any]) -> int:
     return max(row["n_stable"] - (row["n_real"] - row["n_proved"]), 0)
 
 
+def _count_cell(row: Mapping[str, Any]) -> str:
+    is_whole = row["exact"] and not row.get("n_undecided")
+    return f"{'' if is_whole else '≥ '}{record_count(row):,}" + " stable" * ("n_stable" in row)
+
+
 def records_blocks(rows: Sequence[Mapping[str, Any]], interrupted: bool) -> list[Block]:
     blocks: list[Block] = []
     if interrupted:
@@ -33,16 +38,23 @@ def records_blocks(rows: Sequence[Mapping[str, Any]], interrupted: bool) -> list
         blocks.append(lower_bounds(f"The count of {files} is", proved=True))
     if not rows:
         return blocks
+    is_stable = any("n_stable" in row for row in rows)
     table = Table(
-        "Most real solutions found",
-        ["Case", "Injections", "Proved", "Complex bound", "Negative lines", "At step", "File"],
+        "Most stable points found" if is_stable else "Most real solutions found",
+        [
+            "Case",
+            "Injections",
+            "Count" if is_stable else "Proved",
+            "Complex bound",
+            "Negative lines",
+            "At step",
+            "File",
+        ],
         [
             [
                 row["name"],
                 row["injections"] or NONE,
-                ("" if row["exact"] else "≥ ")
-                + f"{record_count(row):,}"
-                + " stable" * ("n_stable" in row),
+                _count_cell(row),
                 f"{row['bound']:,}",
                 NONE if row["negative_susceptances"] is None else str(row["negative_susceptances"]),
                 f"{row['gains']['step'][-1]:,} of {row['steps']:,}",
@@ -53,7 +65,9 @@ def records_blocks(rows: Sequence[Mapping[str, Any]], interrupted: bool) -> list
         "A network is lossless with unit voltages on its case's graph, and its count is of "
         "operating points. A dense system's count includes both x and −x. Each count is proved for "
         "the stored parameters, which `prlnumba verify FILE` does again; below the bound, other "
-        "parameters may have more.",
+        "parameters may have more."
+        + " What is proved is the points: their stability is judged in floating point."
+        * is_stable,
         headline=True,
     )
     return [*blocks, table]
@@ -63,7 +77,7 @@ def restarts_blocks(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
     """For the best of each case over several runs."""
     cells = []
     for row in rows:
-        counts = sorted(each["n_proved"] for each in row["restarts"])
+        counts = sorted(record_count(each) for each in row["restarts"])
         reached = f"{counts.count(record_count(row)):,} of {len(counts):,}"
         spread = [f"{count:,}" for count in (median_low(counts), counts[0])]
         cells.append([row["name"], row["injections"] or NONE, row["run"], reached, *spread])

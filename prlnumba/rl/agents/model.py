@@ -16,7 +16,7 @@ from prlnumba.rl.agents.line_network import LineNetwork
 from prlnumba.rl.agents.threads import one_torch_thread
 from prlnumba.search.gradient import foresight
 from prlnumba.search.gradient.ascent import OBSERVATIONS, Dials
-from prlnumba.search.lines.walk import FEATURES, MAX_POLICY_LINES
+from prlnumba.search.lines.walk import FEATURES, MAX_POLICY_LINES, renumbered
 from prlnumba.support.checks import LimitError, check_choice, check_integer, check_reals
 from prlnumba.support.storage import (
     MAX_FILE_BYTES,
@@ -108,9 +108,12 @@ class GraphActor:
                 f"shape {rows.shape}; use observation='lines', or ascend(network, policy=...)"
             )
         check_integer("the number of lines", rows.shape[-2], 1, MAX_POLICY_LINES)
-        batch = torch.tensor(rows.reshape(-1, *rows.shape[-2:]), dtype=torch.float32)
+        graphs = np.stack([renumbered(each) for each in rows.reshape(-1, *rows.shape[-2:])])
         with one_torch_thread(), torch.no_grad():
-            return self.network(batch).numpy().reshape(rows.shape[:-1])
+            moves = self.network(torch.tensor(graphs, dtype=torch.float32)).numpy()
+        if not np.isfinite(moves).all():
+            raise ValueError("observation has numbers too large or too small for a policy")
+        return moves.reshape(rows.shape[:-1])
 
     def save(self, path: PathLike) -> None:
         weights = dict(self.network.state_dict())
@@ -160,6 +163,10 @@ def load_policy(path: PathLike) -> DenseActor | GraphActor:
     # A file of the user's own comes first, whatever it is called.
     if isinstance(path, str) and path in SHIPPED and not Path(path).is_file():
         path = Path(__file__).parents[1] / "policies" / f"{path}.pt"
+    elif isinstance(path, str) and path.startswith("network") and not Path(path).exists():
+        raise ValueError(
+            f"{path}: no such file; the policies that ship are {' and '.join(SHIPPED)}"
+        )
     fields = _read_weights(path)
     check_stamp(path, fields, "model", FORMAT_VERSION)
     try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -24,6 +25,20 @@ FEATURES = (
     *("crowding", "richness"),
 )
 FIRST_OF_WALLS = FEATURES.index("keep_near")
+
+
+def renumbered(rows: Floats) -> Floats:
+    """A copy of an observation, with its buses numbered from 0. It must be of a connected graph."""
+    is_line, rows = rows[:, 0] == 1, rows.copy()
+    if not is_line.any() or rows[~is_line].any():
+        raise ValueError(
+            "observation must have rows that begin with 1, and then only rows of zeros"
+        )
+    ends = np.unique(rows[is_line, 1:3], return_inverse=True)[1].reshape(-1, 2)
+    if (ends[:, 0] == ends[:, 1]).any() or not nx.is_connected(nx.Graph(ends.tolist())):
+        raise ValueError("observation must be of one connected graph, whose lines join two buses")
+    rows[is_line, 1:3] = ends
+    return rows
 
 
 class LineWalk:
