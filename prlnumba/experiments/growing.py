@@ -8,6 +8,7 @@ import numpy as np
 
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import PQ, Network
+from prlnumba.network.operating import operating_points
 from prlnumba.search.lines.growth import MAX_GROWN_BUSES, Growth
 from prlnumba.search.maximum import maximize
 from prlnumba.search.result import SearchResult, best_so_far
@@ -18,6 +19,7 @@ from prlnumba.support.progress import is_interrupt
 GROWTH_VERSION = 1
 # The scout's count may be off, so the solver counts this many of its best.
 _FINALISTS = 3
+_MANY_BUSES, _FAINT = 8, 1e-4
 
 
 def _lines_of(network: Network) -> Floats | None:
@@ -44,9 +46,24 @@ def known_networks(folder: Path) -> list[Floats]:
     return known
 
 
+def is_traced(network: Network) -> bool:
+    """Faint lines put most complex roots so far out that homotopy takes minutes, and loses some."""
+    sizes = np.abs(network.susceptances())
+    return network.n_buses >= _MANY_BUSES and sizes.min() < _FAINT * sizes.max()
+
+
 def one_step_on(search: SearchResult, network: Network, objective: str) -> SearchResult:
     """The search with this network as one more step, and as its best."""
-    last = maximize(network, steps=0, objective=objective)
+    if is_traced(network):
+        points = operating_points(network, method="tracing")
+        stable = int(points.stable.sum()) if objective == "stable" else None
+        counts = np.array([points.n_proved if stable is None else stable])
+        last = replace(
+            search, best=network, n_real=points.n_proved, complete=False, n_stable=stable
+        )
+        last = replace(last, history=counts, history_complete=np.array([False]))
+    else:
+        last = maximize(network, steps=0, objective=objective)
     return replace(
         last,
         history=np.append(search.history, last.history),

@@ -16,6 +16,7 @@ from prlnumba.experiments.growing import (
     GROWTH_VERSION,
     can_grow,
     grown,
+    is_traced,
     known_networks,
     one_step_on,
 )
@@ -174,7 +175,7 @@ class _Dense(_Case):
 class _Graph(_Case):
     def __init__(self, name: str, start: Network, goal: Goal) -> None:
         super().__init__(name + "-positive" * goal.is_positive + "-stable" * goal.is_stable, start)
-        self._goal = goal
+        self._goal, self._is_grown = goal, False
 
     def searches(self, search: Search, steps: int, grow: Grow | None) -> Iterator[Found]:
         bounds = _POSITIVE_BOUNDS if self._goal.is_positive else _BOUNDS
@@ -182,6 +183,7 @@ class _Graph(_Case):
         search = partial(search, susceptances=bounds, objective=objective)
         zero = yield from search("zero", self.start, steps=steps)
         if grow:
+            self._is_grown = True
             yield from (("zero", better) for better in grow(zero, objective))
         if grow or zero.n_real == self.bound or self._goal != Goal():
             return
@@ -192,6 +194,7 @@ class _Graph(_Case):
             yield "zero", idle
 
     def solved(self, member: Network, method: str) -> Row:
+        method = "tracing" if self._is_grown and is_traced(member) else method
         points = operating_points(member, method=method, budget=math.inf, progress=True)
         result = network_result(points)
         keys = ["vm", "va", *_STABILITY * self._goal.is_stable]

@@ -118,7 +118,7 @@ class StableScout(Scout):
         corners = np.pi * (np.arange(2**n)[:, None] >> np.arange(n) & 1)
         return matters, int((self._rates(b, corners)[:, 0] > 0).sum())
 
-    def _rates(self, b: Floats, angles: Floats) -> Floats:
+    def _rates(self, b: Floats, angles: Floats) -> NDArray:
         buses = np.eye(angles.shape[1] + 1)[:, :-1]
         incidence = buses[self._ends[:, 0]] - buses[self._ends[:, 1]]
         stiffness = b * np.cos(angles @ incidence.T)
