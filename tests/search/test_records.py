@@ -21,7 +21,12 @@ def test_the_page_lists_every_file():
 @pytest.mark.parametrize(("figure", "name"), CLAIMS)
 def test_each_figure_is_proved(figure, name, capsys):
     assert cli.main(["verify", str(DOCS / "records" / name)]) == 0
-    assert f" {figure.replace(',', '')} real solutions" in capsys.readouterr().out
+    fields, count = json.loads((DOCS / "records" / name).read_text()), int(figure.replace(",", ""))
+    if "stable" in name:
+        assert sum(each["stable"] for each in fields["solutions"]) == count
+        count = len(fields["solutions"])
+    assert f" {count} real solutions" in capsys.readouterr().out
+    assert "positive" not in name or (load_network(DOCS / "records" / name).b > 0).all()
 
 
 @pytest.mark.parametrize("name", [name for _, name in CLAIMS if not name.startswith("dense")])
