@@ -243,7 +243,8 @@ def test_a_newer_version_is_refused_and_kept(name, capsys):
 @pytest.mark.parametrize("name", WRITERS)
 def test_todays_files_have_the_samples_fields(name, tmp_path):
     write(name, tmp_path / name)
-    assert files_in(tmp_path / name) == files_in(SAMPLES / name)
+    added = {"best_network.json"} if name == "climb" else set()
+    assert set(files_in(tmp_path / name)) == {*files_in(SAMPLES / name), *added}
     for file in files_in(SAMPLES / name):
         new, old = (fields_of(folder / name / file) for folder in (tmp_path, SAMPLES))
         if new["format_version"] == old["format_version"]:
