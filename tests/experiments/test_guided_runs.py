@@ -110,7 +110,7 @@ def test_tuning_finds_the_best_dials(best_action, outcome):
 def test_it_trains_on_a_network(outcome):
     sizes = SMALL.split()[1:]
     data = outcome("train", "env=network", "reward=exact", "agent.search_calls=0", *sizes).data
-    assert list(data["evaluation"]["agent_minus"]) == [*RIVALS[:2], *RIVALS[4:]]
+    assert list(data["evaluation"]["agent_minus"]) == [*RIVALS[:2], *RIVALS[-2:]]
 
 
 def test_the_command_applies_a_policy_to_a_system(sweep, tmp_path):

@@ -28,6 +28,7 @@ class GraphConfig(AgentConfig):
         with keys_of("agent"):
             check_choice("name", self.name, ("graph",))
             check_positive("learning_rate", self.learning_rate, 1.0)
+        given = self._given()
         if not isinstance(env, NetworkEnv):
             raise ValueError("agent=graph moves a network's lines, so it needs env=network")
         if env.scorer.name == "paper":
@@ -35,7 +36,6 @@ class GraphConfig(AgentConfig):
                 "agent=graph learns from a score's gradient, so it needs reward=exact or kac_rice"
             )
         LineWalk.of(env.parameters, env.parameters.start, env.cap, 1)
-        given = self._given()
         if env.scorer.name == "exact" if given is None else given.sees_roots:
             env.family.check_climbable()
 
