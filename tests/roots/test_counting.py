@@ -44,7 +44,7 @@ def test_paths_that_go_astray_are_followed_again_in_the_kernel(monkeypatch, solv
     A = sample_factors(7, count=40)
     expected = count_real(A)
     rough, careful, *_ = counting.LEVELS
-    hasty = rough._replace(control=rough.control._replace(max_evaluations=45.0))
+    hasty = rough._replace(control=rough.control._replace(max_evaluations=30.0))
     monkeypatch.setattr(counting, "LEVELS", (hasty, hasty._replace(dtype=np.float64)))
     np.testing.assert_array_equal(count_real(A), expected)
     without_care = len(solved)

@@ -132,7 +132,7 @@ def test_paths_that_pair_off_early_make_no_double_root(k):
 
 
 def test_the_solver_logs_what_it_does(caplog):
-    with caplog.at_level(logging.INFO, "prlnumba"):
+    with caplog.at_level(logging.INFO, "prlnumba.roots"):
         solve(squares([1, 0]))
     assert "By algebra, complex roots: 4." in caplog.messages
     assert caplog.messages[-1] == "Real roots: 2 (complete)."
