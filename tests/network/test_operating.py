@@ -57,7 +57,9 @@ def test_random_grids_with_every_feature(seed):
 
 @needs_phcpack
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize(
+    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(8, 40))]
+)
 def test_phcpack_finds_the_same_count(tmp_path, seed):
     points = operating_points(random_grid(seed))
     roots = phcpack_roots(network_input(points.system), tmp_path, "-0")
