@@ -20,7 +20,7 @@ _HOMES = {
     "LimitError": "support.checks",
     "Network": "network.model",
     "NormalForm": "systems.normal_form",
-    "OperatingPoints": "network.operating",
+    "OperatingPoints": "network.points.operating",
     "QuadricSystem": "systems.quadrics",
     "SearchResult": "search.result",
     "Solutions": "roots.solutions",
@@ -38,7 +38,7 @@ _HOMES = {
     "load_system": "systems.files",
     "maximize": "search.maximum",
     "normalize": "systems.normal_form",
-    "operating_points": "network.operating",
+    "operating_points": "network.points.solving",
     "paper_reward": "reward.paper",
     "sample_factors": "systems.sampling",
     "save_result": "report.solutions.outputs",
@@ -54,8 +54,8 @@ if typing.TYPE_CHECKING:
     from prlnumba.network.ellipsoids import ellipsoid_form as ellipsoid_form
     from prlnumba.network.io.loading import load_network as load_network
     from prlnumba.network.model import Network as Network
-    from prlnumba.network.operating import OperatingPoints as OperatingPoints
-    from prlnumba.network.operating import operating_points as operating_points
+    from prlnumba.network.points.operating import OperatingPoints as OperatingPoints
+    from prlnumba.network.points.solving import operating_points as operating_points
     from prlnumba.report.export import export_report as export_report
     from prlnumba.report.page import write_report as write_report
     from prlnumba.report.solutions.outputs import export_system as export_system

@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from prlnumba.systems.quadrics import QuadricSystem
 
 _SOURCE = (
-    "a grid (.m, .mat, .json, .csv, or a name such as case9 or cycle6) or a system of quadrics "
-    "(.npy, .npz, .json)"
+    "a grid (.m, .mat, .raw, .json, .csv, or a name such as case9 or cycle6) or a system of "
+    "quadrics (.npy, .npz, .json)"
 )
 
 

@@ -34,6 +34,11 @@ def register(commands: Any) -> None:
         help="list a grid's normal point, then those whose index of this kind is 1, nearest first",
     )
     solve.add_argument(
+        "--q-limits",
+        action="store_true",
+        help="find the points that obey the generators' reactive limits",
+    )
+    solve.add_argument(
         "--method",
         choices=("auto", "homotopy", "tracing"),
         default="auto",
@@ -65,8 +70,9 @@ def _solve(options: argparse.Namespace) -> int:
     for path in files:
         if path.resolve() == Path(options.file).resolve():
             raise ValueError(f"{path}: --output would replace the input file")
-    if options.index_one and not is_grid:
-        raise ValueError("--index-one applies only to a grid")
+    for flag in ("index_one", "q_limits"):
+        if getattr(options, flag) and not is_grid:
+            raise ValueError(f"--{flag.replace('_', '-')} applies only to a grid")
     if options.checkpoint and Path(options.checkpoint).resolve() in map(Path.resolve, files):
         raise ValueError(f"{options.checkpoint}: --output would replace the checkpoint")
     found, status = _found(subject, options)
@@ -88,12 +94,13 @@ def _solve(options: argparse.Namespace) -> int:
 
 def _found(subject: "QuadricSystem | Network", options: argparse.Namespace) -> tuple[Any, int]:
     from prlnumba.network.model import Network
-    from prlnumba.network.operating import operating_points
+    from prlnumba.network.points.solving import operating_points
     from prlnumba.roots.solver import solve
     from prlnumba.support.progress import Interrupted
 
     solver: Any = operating_points if isinstance(subject, Network) else solve
     settings = {key: getattr(options, key) for key in ("method", "seed", "budget", "checkpoint")}
+    settings |= {"q_limits": True} if options.q_limits else {}
     try:
         return solver(subject, **settings, progress=True), 0
     except Interrupted as stop:

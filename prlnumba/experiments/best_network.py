@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from prlnumba.experiments.behaviour import thinned
-from prlnumba.network.model import KIND_NAMES
+from prlnumba.network.elements import KIND_NAMES
 from prlnumba.rl.envs.network import NetworkEnv
 from prlnumba.rl.evaluation.protocol import Trajectory
 from prlnumba.support.storage import write_json

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from prlnumba.network.elements import PQ
 from prlnumba.network.io.loading import load_network
-from prlnumba.network.model import PQ, Network
-from prlnumba.network.operating import operating_points
+from prlnumba.network.model import Network
+from prlnumba.network.points.solving import operating_points
 from prlnumba.search.lines.growth import MAX_GROWN_BUSES, Growth
 from prlnumba.search.maximum import maximize
 from prlnumba.search.result import SearchResult, best_so_far

@@ -1,6 +1,7 @@
 """A network as a picture: where its buses go, and a Matplotlib drawing of them."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,11 +26,16 @@ _THINNEST, _THICKEST = 0.5, 6.0  # in points
 _PARALLEL_GAP = 0.16  # as a share of the lines' length
 
 
-def layout(links: Sequence[Sequence[int]]) -> Floats:
-    """A point within ±1 for each bus of a connected network."""
+def layout(buses: int, links: Sequence[Sequence[int]]) -> Floats:
+    """A point within ±1 for each bus. Islands lie side by side."""
     import networkx as nx
 
+    if buses == 1:
+        return np.zeros((1, 2))
     graph = nx.Graph(sorted(map(tuple, links)))
+    graph.add_nodes_from(range(buses))
+    islands = [sorted(island) for island in nx.connected_components(graph)]
+    graph.add_edges_from((one[-1], other[0]) for one, other in pairwise(islands))
     found = (nx.spectral_layout if len(graph) > _MOST_FOR_SPRINGS else nx.kamada_kawai_layout)(
         graph
     )
@@ -56,7 +62,7 @@ def draw(
     from matplotlib.lines import Line2D
 
     figure, ax = canvas(ax, title)
-    places, size = layout(links.tolist()), np.clip(1500 / len(kinds), 8, 120)
+    places, size = layout(len(kinds), links.tolist()), np.clip(1500 / len(kinds), 8, 120)
     if strengths is None:
         ax.add_collection(LineCollection(list(places[links]), colors="#9aa3ad", zorder=1))
     else:

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prlnumba.network.equations import positions, voltages_of
+from prlnumba.network.arithmetic import DOUBLES
+from prlnumba.network.circuit import Circuit
+from prlnumba.network.elements import PQ
+from prlnumba.network.equations import positions
 from prlnumba.network.io.loading import load_network
-from prlnumba.network.model import PQ, Network
+from prlnumba.network.model import Network
 from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.proof.certificate import check_points
 from prlnumba.support.checks import Complexes, Floats
@@ -28,8 +31,7 @@ class EllipsoidForm:
     def voltages(self, roots: ArrayLike) -> Complexes:
         """The complex bus voltages, per unit, at each real root."""
         x = check_points(roots, len(self.A)).real
-        turn = np.exp(1j * np.radians(self.network.slack_angle))
-        return voltages_of(self.network.kinds, x) * turn
+        return NetworkSystem(self.network).voltages(x)
 
 
 def ellipsoid_form(network: object) -> EllipsoidForm:
@@ -56,7 +58,7 @@ def ellipsoid_form(network: object) -> EllipsoidForm:
     system = NetworkSystem(load_network(network))
     sizes = np.linalg.norm(system.Q, axis=(1, 2))
     Q, c = system.Q / sizes[:, None, None], system.c / sizes
-    weights = _definite_weights(Q, system.network)
+    weights = _definite_weights(Q, system.circuit)
     S, total = np.tensordot(weights, Q, 1), weights @ c
     if total <= 0:
         raise ValueError(f"{system.network.name}: has no operating point, and so no ellipsoid form")
@@ -73,22 +75,22 @@ def ellipsoid_form(network: object) -> EllipsoidForm:
     )
 
 
-def _definite_weights(Q: Floats, network: Network) -> Floats:
+def _definite_weights(Q: Floats, circuit: Circuit) -> Floats:
     """Weights t that make Σ t_i Q_i positive definite."""
-    places = positions(network.kinds)
-    held, loads = places[network.kinds != PQ], places[network.kinds == PQ]
+    kinds, places = circuit.kinds, positions(circuit.kinds)
+    held, loads = places[kinds != PQ], places[kinds == PQ]
     rows = np.sort(np.concatenate([loads, loads + 1]))
     weights, on_magnitudes = np.zeros(len(Q)), np.zeros(len(Q))
     on_magnitudes[held] = 1 / Q[held, held, held]
     if not len(loads):
         return on_magnitudes
-    Y = network.admittance()[np.ix_(network.kinds == PQ, network.kinds == PQ)]
+    Y = circuit.admittance_in(DOUBLES)[np.ix_(kinds == PQ, kinds == PQ)]
     # The plain sum of the loads' reactive powers, in the scaled equations, usually serves.
     guess = np.zeros(len(rows))
     guess[::2] = -np.diag(Y).imag / np.where(
         Q[loads, loads, loads] == 0, np.inf, Q[loads, loads, loads]
     )
-    weights[rows] = _definite_on_loads(Q[np.ix_(rows, rows, rows)], guess, network.name)
+    weights[rows] = _definite_on_loads(Q[np.ix_(rows, rows, rows)], guess, circuit.network.name)
     # Enough of the fixed magnitudes then outweighs the coupling to the other buses.
     S, free = np.tensordot(weights, Q, 1), np.setdiff1d(np.arange(len(Q)), rows)
     coupling = S[np.ix_(rows, free)]

@@ -8,7 +8,7 @@ buses, its reactive power or |V|² and then its active power; and last the slack
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network.model import PQ, SLACK
+from prlnumba.network.elements import PQ, SLACK
 from prlnumba.roots.projective import ProjectiveSystem, Scaling
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.systems.quadrics import QuadricSystem

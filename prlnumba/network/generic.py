@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from prlnumba.kernels.paths.homotopies import LOG_SCALE, Polyhedral
 from prlnumba.kernels.paths.tracker import Control, track_paths
+from prlnumba.network.elements import PQ
 from prlnumba.network.equations import as_projective, positions, power_forms, right_sides
-from prlnumba.network.model import PQ
 from prlnumba.network.topology import Topology, generic_root_count, triangulation
 from prlnumba.roots.homotopy.ends import Ends, Status, cluster_labels
 from prlnumba.roots.homotopy.paths import DOUBLE_CHECK, EXTENDED_CHECK, record_regular

@@ -7,9 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from prlnumba.network.arithmetic import DOUBLES
+from prlnumba.network.circuit import Circuit
+from prlnumba.network.elements import MAX_MAGNITUDE, SLACK
 from prlnumba.network.ellipsoids import ellipsoid_form
 from prlnumba.network.equations import positions, power_forms
-from prlnumba.network.model import MAX_MAGNITUDE, SLACK, Network
+from prlnumba.network.model import Network
 from prlnumba.network.symmetry import branch_orbits
 from prlnumba.network.system import NetworkSystem, network_digest
 from prlnumba.network.topology import Topology, generic_root_count
@@ -38,6 +41,8 @@ class NetworkFamily(SystemFamily):
         susceptances: ArrayLike | None = None,
         injections: ArrayLike | None = None,
     ) -> None:
+        if not network.n_branches or (network.kinds == SLACK).all():
+            raise ValueError(f"{network.name}: every bus is a slack, so there is nothing to climb")
         self.network = network
         if susceptances is None:
             susceptances = np.array([-2, 2]) * (np.abs(network.susceptances()).max() or 1.0)
@@ -113,14 +118,17 @@ class NetworkFamily(SystemFamily):
     def _derivatives(self) -> tuple[Floats, Floats]:
         """How the equations' Q and c change with each parameter. They are affine in all of them."""
         network, count = self.network, len(self.start)
-        n, zeros = 2 * network.n_buses - 1, np.zeros(network.n_branches)
+        kinds, zeros = Circuit(network).kinds, np.zeros(network.n_branches)
+        n = 2 * len(kinds) - 1
         ones = replace(network, r=zeros + np.nan, x=zeros + np.nan, g=zeros, b=zeros + 1)
         dQ, dc = np.zeros((count, n, n, n)), np.zeros((count, n))
-        constant = power_forms(network.kinds, *np.zeros((2, network.n_buses, network.n_buses)))
+        constant = power_forms(kinds, *np.zeros((2, len(kinds), len(kinds))))
+        before = Circuit(ones).admittance_in(DOUBLES)
         for branch, unit in enumerate(np.eye(network.n_branches)):
-            dY = replace(ones, b=1 + unit).admittance() - ones.admittance()
-            dQ[branch] = power_forms(network.kinds, dY.real, dY.imag) - constant
-        dc[np.arange(network.n_branches, count), positions(network.kinds)[self.buses] + 1] = 1
+            dY = Circuit(replace(ones, b=1 + unit)).admittance_in(DOUBLES) - before
+            dQ[branch] = power_forms(kinds, dY.real, dY.imag) - constant
+        rows = positions(kinds)[kinds != SLACK][: len(self.buses)] + 1
+        dc[np.arange(network.n_branches, count), rows] = 1
         return dQ, dc
 
     def check_start(self) -> None:

@@ -4,7 +4,8 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network.model import PQ, Network
+from prlnumba.network.elements import PQ
+from prlnumba.network.model import Network
 
 
 def branch_orbits(network: Network, rng: np.random.Generator) -> NDArray:

@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
+from prlnumba.network.arithmetic import BALLS, DOUBLES, FRACTIONS, Irrational
+from prlnumba.network.circuit import Circuit
+from prlnumba.network.elements import PQ
 from prlnumba.network.equations import (
     as_projective,
     positions,
@@ -13,10 +16,17 @@ from prlnumba.network.equations import (
     power_terms,
     right_sides,
     unknowns_of,
+    voltages_of,
 )
 from prlnumba.network.generic import generic_start
-from prlnumba.network.model import PQ, Network
-from prlnumba.network.stability.normal import Reached, reach_normal, stored_start, without_current
+from prlnumba.network.model import Network
+from prlnumba.network.stability.normal import (
+    Reached,
+    reach_normal,
+    slack_turns,
+    stored_start,
+    without_current,
+)
 from prlnumba.network.topology import MAX_HOMOTOPY_BUSES, MAX_PATHS, Topology, generic_root_count
 from prlnumba.roots.homotopy.routes import Route
 from prlnumba.roots.homotopy.starts import Start
@@ -25,7 +35,7 @@ from prlnumba.support.checkpoints import digest
 from prlnumba.support.checks import MAX_N, Complexes, Floats, LimitError
 from prlnumba.systems.equations import Balls
 from prlnumba.systems.quadrics import TINIEST, QuadricSystem, as_balls, high_precision
-from prlnumba.systems.rationals import GaussianRational, Rationals, as_rationals
+from prlnumba.systems.rationals import Rationals, as_rationals
 from prlnumba.systems.terms import Terms
 
 MAX_SYSTEM_BUSES = MAX_N // 2
@@ -38,21 +48,33 @@ class NetworkSystem(QuadricSystem, Route):
 
     is_paired, noun, roots_per_solution = True, "operating point", 2
 
-    def __init__(self, network: Network) -> None:
+    def __init__(
+        self, network: Network, grounded: tuple[int, ...] = (), passive: tuple[int, ...] = ()
+    ) -> None:
         if network.n_buses > MAX_SYSTEM_BUSES:
             raise LimitError(
                 f"{network.n_buses:,} buses are past the equations' limit of {MAX_SYSTEM_BUSES}"
             )
-        self.network, self._set_points = network, np.nan_to_num(network.v_set)
-        self.n, self.factors, S = 2 * network.n_buses - 1, None, network.injections()
-        self.c = right_sides(network.kinds, S.real, S.imag, self._set_points)
+        self.network, self.circuit = network, Circuit(network, grounded, passive)
+        self.kinds, S = self.circuit.kinds, self.circuit.injections_in(DOUBLES)
+        self._set_points = np.nan_to_num(network.v_set[self.circuit.buses])
+        self.n, self.factors = 2 * len(self.kinds) - 1, None
+        self.c = right_sides(self.kinds, S.real, S.imag, self._set_points)
         self.c.flags.writeable, self._unrounded = False, {}
-        # Where the admittance may not be zero. Rounded, parallel lines could cancel.
-        linked = np.eye(network.n_buses, dtype=bool)
-        linked[network.from_bus, network.to_bus] = True
-        self._pairs = np.array(np.nonzero(linked | linked.T))
-        self._Y = network.admittance()[tuple(self._pairs)]
-        self._terms = power_terms(network.kinds, self._pairs, self._Y.real, self._Y.imag)
+        self._pairs = np.array(np.nonzero(self.circuit.linked()))
+        self._Y = self.circuit.admittance_in(DOUBLES)[tuple(self._pairs)]
+        self._terms = power_terms(self.kinds, self._pairs, self._Y.real, self._Y.imag)
+
+    def voltages(self, roots: Floats) -> Complexes:
+        """At every bus of the network, with the slack at its own angle."""
+        return self.circuit.expanded(voltages_of(self.kinds, roots)) * self.turn
+
+    def unknowns(self, voltages: Complexes) -> Floats:
+        return unknowns_of(self.kinds, voltages[:, self.circuit.buses] * self.turn.conjugate())
+
+    @property
+    def turn(self) -> complex:
+        return np.exp(1j * np.radians(self.network.slack_angle))
 
     @cached_property
     def Q(self) -> Floats:  # type: ignore[override]
@@ -70,17 +92,15 @@ class NetworkSystem(QuadricSystem, Route):
 
     @cached_property
     def _data(self) -> tuple[Balls, Balls, Balls]:
-        kinds = self.network.kinds
         with high_precision():
-            G, B = _parts(self.network.exact_admittance()[tuple(self._pairs)])
-            c = right_sides(
-                kinds, *_parts(self.network.exact_injections()), as_balls(self._set_points)
-            )
+            G, B = _parts(self.circuit.admittance_in(BALLS)[tuple(self._pairs)])
+            S = self.circuit.injections_in(BALLS)
+            c = right_sides(self.kinds, *_parts(S), as_balls(self._set_points))
         return G, B, c
 
     def balls_of_terms(self) -> tuple[Balls, Balls]:
         G, B, c = self._data
-        return power_terms(self.network.kinds, self._pairs, G, B, arb(1)).values, c
+        return power_terms(self.kinds, self._pairs, G, B, arb(1)).values, c
 
     def balls(self) -> tuple[Balls, Balls]:
         of_terms, c = self.balls_of_terms()
@@ -89,7 +109,7 @@ class NetworkSystem(QuadricSystem, Route):
     def rounding_of_terms(self) -> tuple[Floats, Floats]:
         G, B, c = self._data
         gaps = _distance(G, self._Y.real), _distance(B, self._Y.imag)
-        radii = power_terms(self.network.kinds, self._pairs, *gaps, one=0.0).values
+        radii = power_terms(self.kinds, self._pairs, *gaps, one=0.0).values
         return np.abs(radii) + 2 * TINIEST, _distance(c, self.c)
 
     def rounding(self) -> tuple[Floats, Floats]:
@@ -103,30 +123,26 @@ class NetworkSystem(QuadricSystem, Route):
     def guesses(self) -> Floats:
         """A flat start, the stored voltages, those with no current to any load, and Newton's."""
         network, loads = self.network, self.network.kinds == PQ
-        flat = np.where(loads, 1, self._set_points).astype(complex)
+        flat = np.where(loads, 1, network.v_set) * slack_turns(network)
         starts = [flat, stored_start(network), without_current(network.admittance(), loads, flat)]
         solved = [V for V in (self.reached.normal, *self.reached.others) if V is not None]
-        return unknowns_of(network.kinds, np.stack(starts + solved))
+        return unknowns_of(self.kinds, np.stack(starts + solved)[:, self.circuit.buses])
 
     def rational(self) -> tuple[Rationals, Rationals] | None:
-        network, lift = self.network, np.frompyfunc(GaussianRational, 1, 1)
-        if (network.shift % 90).any():
+        try:
+            Y, S = self.circuit.admittance_in(FRACTIONS), self.circuit.injections_in(FRACTIONS)
+        except Irrational:
             return None
-
-        def quarter_turns(degrees: Floats) -> Rationals:
-            phasors = np.exp(1j * np.radians(degrees % 360)).round()
-            return lift(phasors.real) + 1j * lift(phasors.imag)
-
-        Y, S = network._admittance(lift, quarter_turns), network._injections(lift)
-        c = right_sides(network.kinds, *_parts(S), as_rationals(self._set_points))
-        return power_forms(network.kinds, *_parts(Y)), c
+        c = right_sides(self.kinds, *_parts(S), as_rationals(self._set_points))
+        return power_forms(self.kinds, *_parts(Y)), c
 
     def digest(self) -> str:
-        return network_digest(self.network)
+        whole, parts = network_digest(self.network), (self.circuit.grounded, self.circuit.passive)
+        return digest(whole, repr(parts)) if any(parts) else whole
 
     @cached_property
     def topology(self) -> Topology:
-        return Topology.of(self.network)
+        return Topology.of_pairs(self.kinds, self._pairs)
 
     def kind(self) -> str:
         return repr(self.topology)
@@ -143,13 +159,12 @@ class NetworkSystem(QuadricSystem, Route):
                 f"of more than {MAX_HOMOTOPY_BUSES} buses is within it); tracing can give a lower "
                 "bound"
             )
-        return as_projective(self, network.kinds)
+        return as_projective(self, self.kinds)
 
     @property
     def may_hide_curves(self) -> bool:
         """A bus with no injection can be at 0 V, and those that it cuts off then turn freely."""
-        network = self.network
-        is_idle = (network.kinds == PQ) & (np.abs(network.injections()) < _IDLE)
+        is_idle = (self.kinds == PQ) & (np.abs(self.circuit.injections_in(DOUBLES)) < _IDLE)
         return self.topology.can_be_cut_by(is_idle)
 
     def start(self, attempt: int, rng: np.random.Generator, progress: bool) -> Start:
@@ -159,7 +174,7 @@ class NetworkSystem(QuadricSystem, Route):
         topology = self.topology
         if len(centres) != 2 * (generic_root_count(topology) or -1):
             return False
-        places = positions(self.network.kinds)
+        places = positions(self.kinds)
         slack_f = ((0, 0), (0, 1))
         centres, radii = np.pad(centres, slack_f), np.pad(radii, slack_f)
         e, f = centres[:, places], centres[:, places + 1]
@@ -183,4 +198,4 @@ def _distance(balls: Balls, values: Floats) -> Floats:
 
 def network_digest(network: Network) -> str:
     """Stands for the grid in a checkpoint, whatever its file is called."""
-    return digest(json.dumps(network.to_dict() | {"name": "", "notes": []}))
+    return digest(json.dumps(network.without_looks() | {"name": "", "notes": []}))

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.kernels.paths.polytope import TIED, TOO_MANY, vertex_trees
-from prlnumba.network.model import PQ, SLACK, Network
+from prlnumba.network.circuit import Circuit
+from prlnumba.network.elements import PQ, SLACK
+from prlnumba.network.model import Network
 
 MAX_PATHS = 1_000_000
 # Even a tree of N buses has 2^(N−1) roots.
@@ -28,8 +30,13 @@ class Topology:
 
     @classmethod
     def of(cls, network: Network) -> "Topology":
-        ends = np.sort(np.stack([network.from_bus, network.to_bus], axis=1), axis=1)
-        return cls(tuple(network.kinds.tolist()), tuple(sorted({(a, b) for a, b in ends.tolist()})))
+        circuit = Circuit(network)
+        return cls.of_pairs(circuit.kinds, np.array(np.nonzero(circuit.linked())))
+
+    @classmethod
+    def of_pairs(cls, kinds: NDArray, pairs: NDArray) -> "Topology":
+        """From the rows and columns of the admittances, in order."""
+        return cls(tuple(kinds.tolist()), tuple((a, b) for a, b in pairs.T.tolist() if a < b))
 
     def nodes(self) -> tuple[NDArray, NDArray]:
         """The node of each bus's V, and of its conjugate. The slack is node 0."""
@@ -40,7 +47,7 @@ class Topology:
     def monomials(self) -> NDArray:
         """The pairs (k, m) for which V_k·conj(V_m) varies and appears in the equations."""
         loops = [(k, k) for k, kind in enumerate(self.kinds) if kind == PQ]
-        return np.array([*self.edges, *((b, a) for a, b in self.edges), *loops])
+        return np.array([*self.edges, *((b, a) for a, b in self.edges), *loops], int).reshape(-1, 2)
 
     def arcs(self) -> tuple[NDArray, NDArray]:
         """Tails and heads: one arc for each monomial."""
@@ -50,7 +57,7 @@ class Topology:
     def can_be_cut_by(self, buses: NDArray) -> bool:
         """Whether taking out some of the buses in this mask can part another from the slack."""
         reached = np.array(self.kinds) == SLACK
-        tails, heads = np.array([*self.edges, *((b, a) for a, b in self.edges)]).T
+        tails, heads = self.monomials().T
         for _ in self.kinds:
             reached[heads[(reached & ~buses)[tails]]] = True
         return not reached.all()
@@ -80,6 +87,8 @@ def generic_root_count(topology: Topology, limit: int = MAX_PATHS) -> int | None
     any other bus one. Kushnirenko's bound is the volume of the hull of the arcs and the origin,
     which has a triangulation into unit simplices, one for each vertex counted here.
     """
+    if len(topology.kinds) == 1:
+        return 1
     if len(topology.kinds) > limit.bit_length():
         return None
     # Most graphs are small, and the table for the full limit takes a while to clear.

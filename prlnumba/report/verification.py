@@ -1,6 +1,6 @@
 """`verify`: checks a result file, of a system or of a grid."""
 
-from prlnumba.network.verification import verify_network_result
+from prlnumba.network.points.verification import verify_network_result
 from prlnumba.roots.verification import Verdict, verify_system_result
 from prlnumba.support.storage import PathLike, check_stamp, read_json
 from prlnumba.systems.files import RESULT_VERSION

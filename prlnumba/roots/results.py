@@ -7,7 +7,7 @@ import numpy as np
 from prlnumba.roots.proof.certificate import Certificate, certify
 from prlnumba.roots.solutions import Solutions
 from prlnumba.support.storage import stamp
-from prlnumba.systems.files import RESULT_VERSION, system_fields
+from prlnumba.systems.files import system_fields
 from prlnumba.systems.quadrics import QuadricSystem
 
 # Complex numbers, of some 45 bytes each. Many more would make a file that no reader takes.
@@ -31,7 +31,7 @@ def claims(found: Solutions, certificate: Certificate) -> dict[str, Any]:
     """With counts as the user has them: for a grid, in operating points."""
     counted = found.system.solutions_in
     return (
-        stamp("result", RESULT_VERSION)
+        stamp("result", 1)
         | {
             "n_real": found.n_solutions,
             "complete": found.complete,

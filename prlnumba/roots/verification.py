@@ -49,18 +49,14 @@ def verify_system_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
     real = stored_rows(path, "solutions", fields.get("solutions"), system.n)
     on_curves = stored_rows(path, "not_isolated", fields.get("not_isolated", []), system.n)
     multiplicity = fields.get("multiplicity", [1] * len(real))
-    return judge(
-        Claims.read(path, fields, system, real=real, multiplicity=multiplicity, on_curves=on_curves)
-    )
+    stored: dict[str, Any] = {"real": real, "multiplicity": multiplicity, "on_curves": on_curves}
+    return verdict_of(Audit(Claims.read(path, fields, system, **stored)).findings)
 
 
-def judge(claims: Claims, *more_checks: Callable[["Audit"], None]) -> Verdict:
-    """Each of `more_checks` calls `require` on the claims that only its kind of file makes."""
+def verdict_of(findings: Callable[[], str]) -> Verdict:
+    """`findings` calls `require` on each claim, and says what it has confirmed."""
     try:
-        findings = (audit := Audit(claims)).findings()
-        for check in more_checks:
-            check(audit)
-        return Verdict(True, findings)
+        return Verdict(True, findings())
     except _Untrue as untrue:
         return Verdict(False, str(untrue))
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from prlnumba.network.circuit import Circuit
 from prlnumba.network.equations import voltages_of
 from prlnumba.network.model import Network
 from prlnumba.network.parameters import NetworkFamily
@@ -44,7 +45,8 @@ def undecided_points(swing: NDArray, voltage: NDArray) -> NDArray:
 
 
 def _indices(network: Network, roots: Floats) -> tuple[NDArray, NDArray]:
-    voltages = voltages_of(network.kinds, roots)
+    circuit = Circuit(network)
+    voltages = circuit.expanded(voltages_of(circuit.kinds, roots))
     return instability_index(network, voltages), voltage_instability_index(network, voltages)
 
 

@@ -4,6 +4,7 @@ import codecs
 import io
 import json
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping
@@ -18,6 +19,7 @@ PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 2**30
 MAX_JSON_VALUES, MAX_JSON_PARTS = 2**24, 2**22
 
+_QUOTED_NUMBER = re.compile(r"[-+]?[0-9]{1,400}(?P<fraction>(\.[0-9]+)?([eE][-+]?[0-9]+)?)")
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -120,6 +122,16 @@ def read_json(path: PathLike) -> Any:
         raise FileFormatError(f"{path}: the JSON is nested too deeply") from error
     except ValueError as error:
         raise FileFormatError(f"{path}: {error}") from error
+
+
+def unquoted(values: Any, depth: int = 8) -> Any:
+    """JSON's nested lists, with each number in quotes read as it would be without them."""
+    if isinstance(values, list) and depth:
+        is_plain = not {str, list} & set(map(type, values))
+        return values if is_plain else [unquoted(each, depth - 1) for each in values]
+    if isinstance(values, str) and (number := _QUOTED_NUMBER.fullmatch(values.strip())):
+        return float(values) if number["fraction"] else int(values)
+    return values
 
 
 def stamp(kind: str, version: int) -> dict[str, Any]:

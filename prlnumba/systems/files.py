@@ -22,12 +22,15 @@ from prlnumba.support.storage import (
     in_file,
     read_json,
     stamp,
+    unquoted,
     write_json,
 )
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 from prlnumba.systems.rationals import MAX_DIGITS, rational, unrounded
 
-SYSTEM_VERSION = TRAJECTORIES_VERSION = RESULT_VERSION = 1
+SYSTEM_VERSION = TRAJECTORIES_VERSION = 1
+# The newest. A result that version 1 can hold is written as that.
+RESULT_VERSION = 2
 SUFFIXES = (".npy", ".npz", ".json")
 # A larger system could make a file that is too large to read back.
 MAX_JSON_N = 200
@@ -154,6 +157,8 @@ def system_part(path: PathLike, fields: Any) -> Any:
             raise FileFormatError(f"{path}: holds a network's parameters, not systems of quadrics")
     elif str(fields.get("format")) == "prlnumba-system" or "format_version" in fields:
         check_stamp(path, fields, "system", SYSTEM_VERSION)
+    if isinstance(fields, dict):
+        fields = fields | {key: unquoted(fields[key]) for key in fields.keys() & {None, *"AQc"}}
     return fields
 
 

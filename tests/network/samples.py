@@ -60,3 +60,16 @@ def mismatch(network: Network, voltages: np.ndarray) -> float:
         [np.angle(voltages[network.slack] * np.exp(-1j * np.radians(network.slack_angle)))],
     ]
     return float(np.abs(np.concatenate(errors)).max())
+
+
+def gap(points, bus_ids, vm, va) -> float:
+    """From another tool's solution to the nearest point, at the buses that both have."""
+    theirs = dict(zip(bus_ids, np.array(vm) * np.exp(1j * np.radians(va)), strict=True))
+    shared = [k for k, bus in enumerate(points.bus_ids) if bus in theirs]
+    assert len(shared) >= sum(not isinstance(bus, str) for bus in points.bus_ids)
+    wanted = [theirs[points.bus_ids[k]] for k in shared]
+    return float(np.abs(points.voltages[:, shared] - wanted).max(axis=1).min())
+
+
+def gap_to_runpp(points, net) -> float:
+    return gap(points, net.res_bus.index, net.res_bus.vm_pu, net.res_bus.va_degree)

@@ -83,7 +83,6 @@ def test_three_decimals_after_a_comma_go_with_semicolons(load):
         (EDGES + "#N/A,1,2\n", "line 5: a bus is missing"),
         (EDGES + '3,4,"1\n', "line 5: a quote"),
         (EDGES + "3,3,1\n", "line 5: .*to itself"),
-        (EDGES + "4,5,1\n", "line 5: .*island.*bus 4, 5"),
         (EDGES + "1,3,1.5\n", "line 5: repeats line 2 in reverse"),
         (EDGES + '3,4,"1,5"\n', "line 5: .*mix decimal"),
         (EDGES + "3,a,1\n2,A,1\n", "line 6: .*letter case"),
@@ -129,3 +128,31 @@ def test_faults_and_ambiguities_are_named(load, text, message):
 def test_doubtful_readings_warn(load, text, message, susceptances):
     with pytest.warns(UserWarning, match=message):
         assert load(text).b.tolist() == susceptances
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from;to;b\n1;2;1.250,25\n2;3;2.500\n",
+        'from,to,b\n1,2,"1,250.25"\n2,3,"2,500"\n',
+        "from;to;b\n1;2;1 250,25\n2;3;2\u202f500\n",
+        "from;to;b\n1;2;1'250.25\n2;3;2'500\n",
+        "from,to,b\n-,-,p.u.\n1,2,1250.25\n2,3,2500\n",
+        "from,to,b\nbus,bus,[pu]\n1,2,1250.25\n2,3,2500\nTotal,,3750.25\n",
+        "from\tto\tb\n1\t2\t1250.25\n2\t3\t2500\n\tSum:\t3750.25\n",
+    ],
+)
+def test_grouped_digits_units_and_totals(tmp_path, text):
+    (tmp_path / "lines.csv").write_text(text, encoding="utf-8")
+    network = load_network(tmp_path / "lines.csv")
+    assert (network.bus_ids, network.b.tolist()) == ((1, 2, 3), [1250.25, 2500])
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [("-;-;ohm\n1;2;3", "line 2: .*reactance"), ("1;2;1.250,25\n2;3;0.5", "line 3: 0.5 mixes")],
+)
+def test_units_and_marks_that_mislead_are_refused(tmp_path, rows, message):
+    (tmp_path / "lines.csv").write_text(f"from;to;b\n{rows}\n")
+    with pytest.raises(ValueError, match=message):
+        load_network(tmp_path / "lines.csv")

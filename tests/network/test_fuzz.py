@@ -3,6 +3,7 @@
 import io
 import json
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from scipy.io import savemat
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import Network
 from tests.fuzzing import seeded, with_any_value
+from tests.network.raw_files import raw_text
 from tests.network.samples import CASE, tiny_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
@@ -30,10 +32,12 @@ SAMPLES = {
     ".m": (
         CASE + "mpc.bus_name = {'a'};\n[a, b, PD] = idx_gen;\nk = sqrt(mpc.bus(1, 10))^2;\n"
         "mpc.bus(:, [PD 4]) = mpc.bus(:, PD:4) / k;\n"
+        "for j = 1:2, mpc.gen(j, 9) = f(j)'; end\nmpc.bus(mpc.bus(:, 2) == 1, end) = 1;\n"
     ).encode(),
     ".csv": b'title\nfrom;to;b\n1;2;0,5\n2;"x";-1\n',
     ".json": TABLES.encode(),
     ".mat": mat_bytes(),
+    ".raw": raw_text(35, 2, 3, 2).encode(),
 }
 PIECES = [
     *(bytes([byte]) for byte in b"[](){};,:.'\"%#=+-*/^~\n\t 019e\0\x0e\xff"),
@@ -75,8 +79,12 @@ def test_damaged_files(suffix, tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    [TABLES[:-1] + ', "dcline": [[1, 2, 0]]}', json.dumps(load_network(tiny_case()).to_dict())],
-    ids=["tables", "stored"],
+    [
+        TABLES[:-1] + ', "dcline": [[1, 2, 0]]}',
+        json.dumps(load_network(tiny_case()).to_dict()),
+        (Path(__file__).parent / "inputs/powermodels_network.json").read_text(),
+    ],
+    ids=["tables", "stored", "powermodels"],
 )
 @seeded
 @given(data=st.data())

@@ -54,7 +54,7 @@ def test_the_papers_example_has_the_papers_equations():
         pytest.param("x" * 5000, "no such file", id="long name"),
         ("a\0.m", "no such file"),
         (".", "folder"),
-        (__file__, r"must end in \.m"),
+        (__file__, "is Python code"),
         (9, "got int"),
     ],
 )
@@ -112,25 +112,17 @@ def test_unknown_node_attributes_warn():
         load_network(graph)
 
 
-def two_slacks():
-    graph = nx.Graph([(0, 1, {"b": 1})])
-    nx.set_node_attributes(graph, True, "slack")
-    return graph
-
-
 @pytest.mark.parametrize(
     ("graph", "message"),
     [
-        (nx.Graph(), "at least 2 buses"),
+        (nx.Graph(), "at least 1 bus"),
         (nx.Graph([(0, 1, {"b": 1}), (1, 2)]), "from 1 to 2 has no b"),
         (nx.Graph([(0, 1, {"b": "1"})]), "not a real number"),
         (nx.Graph([(0, 1, {"b": np.nan})]), "from 0 to 1 has b = nan"),
         (nx.Graph([(0, 1, {"b": 1, "x": 1})]), "attribute x"),
         (nx.Graph([(0, 1, {"b": 1, "susceptance": 2})]), "both b and susceptance"),
-        (nx.Graph([(0, 1, {"b": 1}), (2, 3, {"b": 1})]), "island"),
         (nx.Graph([(1, "1", {"b": 1})]), "appears twice"),
         (nx.DiGraph([(0, 1), (1, 0)]), "both directions"),
-        (two_slacks(), "each marked as the slack"),
     ],
 )
 def test_bad_graphs(graph, message):

@@ -98,38 +98,89 @@ def test_index_names_go_by_position(load):
     assert network.gen_p.tolist() == [0, 80]
 
 
+EDITS = {
+    "mpc.bus(2, 3) = 50;": [0, 50, 60],
+    "mpc.bus(end, 3:4) = [1; 2];": [0, 30, 1],
+    "mpc.bus(:, 3) = [1 2 3]';": [1, 2, 3],
+    "mpc.bus(:, 3) = mpc.bus(:, 3) .^ 2 + 1;": [1, 901, 3601],
+    "mpc.bus(:, 3) = 2.*mpc.bus(:, 3) .* mpc.bus(:, 2);": [0, 120, 120],
+    "mpc.bus(mpc.bus(:, 2) == 1 | mpc.bus(:, 1) > 15, 3) = 5;": [0, 5, 5],
+    "k = find(mpc.bus(:, 1) ~= 7); mpc.bus(k, 3) = ones(size(k, 1), 1);": [1, 1, 60],
+    "mpc.bus(3, :) = []; mpc.branch(2:3, :) = [];": [0, 30],
+    "mpc.bus = [mpc.bus; 4 1 9 zeros(1, 10)]; mpc.branch(end + 1, [1 2 4 11]) = [4 7 1 1];": [
+        *(0, 30, 60, 9)
+    ],
+    "old = mpc.bus; old(2, 3) = 1; mpc.bus(3, 3) = old(2, 3) + mpc.bus(2, 3);": [0, 30, 31],
+    "return; mpc.bus(:, 3) = 0;": [0, 30, 60],
+}
+
+
+@pytest.mark.parametrize("statement", EDITS)
+def test_changes_to_a_table_are_applied(load, statement):
+    assert load(CASE + statement + "\n").pd.tolist() == EDITS[statement]
+
+
 @pytest.mark.parametrize(
     "statement",
     [
-        "mpc.bus(2, 3) = 50;",
-        "mpc.branch(3, :) = [];",
-        "mpc.bus(:, 3) = 0;",
-        "mpc.bus(:, 3) = mpc.bus(:, 3) + 1;",
+        "clc; close all; format long",
+        "clear k other",
+        "clearvars -except mpc",
+        "warning off MATLAB:singularMatrix",
+        "mpc.branch(:, 6:8) = 9900;",
+        "mpc.branch(:, 6) = max(mpc.branch(:, 7), 10);",
+        "mpc.bus(isnan(mpc.bus(:, 12)), [12 13]) = 1;",
+        "mpc.gencost = repmat([2 0 0 3 0.1 20 0], 2, 1); mpc.gencost(1, 5) = 4;",
+        "mpc.bus_name = cell(3, 1); mpc.bus_name{2} = 'it''s';",
+        "for k = 1:3, mpc.branch(k, 6) = 10 * k; end",
+        "if nargout > 1\n  disp('a'); \nelse\n  mpc.gen(1, 9) = 5;\nend",
+        "results = runpf(mpc, mpoption('verbose', 0)); printpf(results)",
+        "[a, b] = deal(1, 2); other = mpc; k = sqrt(-1); c = a' + b';",
+        "fprintf('%d buses\\n', size(mpc.bus, 1));",
+    ],
+)
+def test_what_cannot_change_the_equations_is_passed_over(load, statement):
+    assert numbers_of(load(CASE + statement + "\n")) == CLEAN
+
+
+def test_a_script_may_start_by_clearing(load):
+    script = "clear all; clc\nmpc = struct();\n" + CASE.partition("\n")[2]
+    assert numbers_of(load(script)) == CLEAN
+    with pytest.raises(ValueError, match="has no baseMVA"):
+        load(script + "clear\n")
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
         "mpc.bus(:, 3) = 1 ./ mpc.bus(:, 3);",
-        "mpc.bus(:, 3) = mpc.bus(:, 3) .^ 2;",
-        "mpc.bus(:, 3) = mpc.bus(:, 3) .* mpc.bus(:, 4);",
-        "mpc.bus(:, 3) = mpc.branch(:, 3);",
         "mpc.bus(:, [3 4]) = mpc.bus(:, 3);",
-        "mpc.bus(:, 14) = mpc.bus(:, 3);",
         "mpc.bus(:, PD) = mpc.bus(:, PD) * 2;",
         "mpc.bus(:, 3) = mpc.bus(:, 3) / 0;",
         "mpc.bus(:, 3) = mpc.bus(:, 3) * 2i;",
         "mpc.bus(:, 3) *= 2;",
-        "mpc.Bus(:, 3) = mpc.bus(:, 3);",
-        "mpc.bus = mpc.bus';",
-        "mpc.baseMVA = 10;",
+        "mpc.bus(:, 7) = [];",
+        "mpc.bus(7) = 1;",
+        "mpc.bus([true true], 3) = 1;",
+        "mpc.bus(:, 12) = rand(3, 1); mpc.bus(:, 3) = mpc.bus(:, 12);",
+        "k = rand; mpc.baseMVA = k;",
+        "k = 1; k++; mpc.bus(k, 3) = 0;",
+        "k = (mpc.baseMVA = 5);",
+        "mpc.('baseMVA') = 5;",
+        "[mpc.baseMVA, k] = deal(1, 2);",
         "mpc = scale_load(2, mpc);",
-        "mpc = 1;",
-        "other = mpc;",
         "if 0, mpc.bus(:, 3) = mpc.bus(:, 3) * 2; end",
-        "for k = 1:2, end",
-        "return; mpc.bus(:, 3) = mpc.bus(:, 3) * 2;",
+        "if 1 mpc.baseMVA = 5; end",
+        "if rand, return; end, mpc.baseMVA = 5;",
+        "c = 6; for k = 1:2, mpc.branch(k, c) = 1; c = 4; end",
+        "for k = 1:2",
         "eval('mpc.baseMVA = 1');",
         "load other.mat",
+        "other_script",
+        "function k = other",
+        "1 2 3;",
+        "];",
         "!ls",
-        "k = sqrt(-1);",
-        "k = [1 (2)3];",
-        "[a, b] = deal(1, 2);",
     ],
 )
 def test_other_statements_are_refused_with_their_line(load, statement):
@@ -145,14 +196,14 @@ def test_other_statements_are_refused_with_their_line(load, statement):
         ("25.5", "NaN", "line 8: Qd .* NaN"),
         ("\t20\t7", "\t20\t8", "line 16: tbus .* 8, an unknown bus"),
         ("0.03\t0.2", "0\t0", "line 17: .*zero impedance"),
-        ("\t20\t2\t", "%{\n\n%}\n\t20 ...\n3\t", "line 10: bus 20 is a second slack"),
+        ("\t20\t2\t", "%{\n\n%}\n\t20 ...\n9\t", "line 10: type in the bus table is 9"),
         ("mpc.gen", "%{\nmpc.gen", "line 10: the block comment is never closed"),
-        ("= tiny", "= tiny(scale)", "line 1: the function takes arguments"),
+        ("tiny\n", "tiny(pi)\n", "line 1: the function's argument is needed"),
     ],
 )
 def test_faults_name_their_line(load, old, new, message):
     with pytest.raises(ValueError, match=message):
-        load(CASE.replace(old, new))
+        load(CASE.replace(old, new) + "mpc.baseMVA = pi;")
 
 
 def test_a_file_cut_anywhere_is_refused(load):

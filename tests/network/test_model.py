@@ -8,8 +8,10 @@ import flint
 import numpy as np
 import pytest
 
+from prlnumba.network.arithmetic import BALLS
+from prlnumba.network.elements import PQ, PV, SLACK
 from prlnumba.network.io.loading import load_network
-from prlnumba.network.model import PQ, PV, SLACK, Network
+from prlnumba.network.model import Network
 from tests.network.grids import pypower_model, pypower_solution, random_grid
 from tests.network.samples import mismatch, tiny_case
 
@@ -31,7 +33,7 @@ def test_balls_enclose_the_admittance_and_shrink_with_precision():
     case = random_grid(3)
     with flint.ctx.workprec(200):
         network = load_network(case)
-        balls = network.exact_admittance(), network.exact_injections()
+        balls = network.admittance_in(BALLS), network.injections_in(BALLS)
     for exact, expected in zip(balls, pypower_model(case), strict=False):
         np.testing.assert_allclose(exact.astype(complex), expected, rtol=0, atol=1e-13)
         assert max(float(ball.rad()) for ball in exact.flat) < 1e-55
@@ -43,7 +45,7 @@ def test_generators_on_one_bus_are_summed_without_rounding():
     case["gen"][1:, 1] = 0.1, 1e-20
     true = (Fraction(0.1) + Fraction(1e-20) - 30) / 100
     with flint.ctx.workprec(300):
-        ball = load_network(case).exact_injections()[1].real
+        ball = load_network(case).injections_in(BALLS)[1].real
         assert abs(ball - flint.fmpq(true.numerator, true.denominator)) < 1e-80
 
 
@@ -52,7 +54,7 @@ def test_a_susceptance_is_kept_exactly():
     network = load_network("path3").with_parameters(susceptances=[49, -0.1])
     assert network.susceptances().tolist() == [49, -0.1]
     assert network.admittance()[0, 1] == 49j
-    assert network.exact_admittance()[1, 2] == flint.acb(0, -0.1)
+    assert network.admittance_in(BALLS)[1, 2] == flint.acb(0, -0.1)
 
 
 def test_new_parameters_move_only_what_they_name():
@@ -107,7 +109,7 @@ def test_round_trip_through_a_result_file(source, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 2}, "upgrade"),
+        ({"format_version": 3}, "upgrade"),
         ({"pd": [0, 0]}, r"pd must have shape \(3,\)"),
         ({"pd": [0, None, 0]}, "pd must hold numbers"),
         ({"to_bus": [1, 3]}, "positions from 0 to 2"),

@@ -5,8 +5,9 @@ import sys
 import numpy as np
 import pytest
 
+from prlnumba import operating_points
 from prlnumba.network.io.loading import load_network
-from tests.network.samples import mismatch, numbers_of
+from tests.network.samples import gap_to_runpp, mismatch, numbers_of
 
 pp = pytest.importorskip("pandapower")
 LINE = "149-AL1/24-ST1A 110.0"
@@ -45,20 +46,17 @@ def net(template):
 
 def assert_runpp_solves(net):
     network = load_network(net)
-    pp.runpp(net, numba=False, tolerance_mva=1e-11)
-    assert mismatch(network, net._ppc["internal"]["V"]) < 1e-9
-    for position, bus in enumerate(network.bus_ids):
-        if not isinstance(bus, str):
-            assert abs(net._ppc["internal"]["V"][position]) == pytest.approx(net.res_bus.vm_pu[bus])
+    pp.runpp(net, numba=False, tolerance_mva=1e-10, max_iteration=50)
+    assert gap_to_runpp(operating_points(network), net) < 1e-8
     return network
 
 
 def test_runpps_solution_satisfies_the_equations(net):
     network = assert_runpp_solves(net)
-    assert network.bus_ids == (5, 2, 9, 30, 40, 41, "aux1", "aux2")
+    assert network.bus_ids == (5, 2, 9, 30, 40, 41)
     np.testing.assert_allclose([network.qmin[1:3], network.qmax[1:3]], [[-np.inf, -3], [50, 4]])
     notes = " | ".join(network.notes)
-    for part in ("bus 1", "line 0", "load 2", "31 into 30", "aux1, aux2"):
+    for part in ("bus 1", "line 0", "load 2", "31 into 30"):
         assert part in notes
 
 
@@ -66,6 +64,12 @@ def test_stored_options_and_extended_wards(net):
     pp.set_user_pf_options(net, trafo_model="pi", calculate_voltage_angles=False)
     pp.create_xward(net, 5, 1, 1, 1, 1, 5, 50, 1.0)
     assert_runpp_solves(net)
+
+
+def test_inner_nodes_add_no_points(net):
+    V = operating_points(net).voltages
+    gaps = np.abs(V[:, None] - V).max(axis=2)
+    assert gaps[np.triu_indices(len(V), 1)].min() > 1e-4
 
 
 def test_the_users_net_is_untouched(net):
@@ -117,16 +121,15 @@ def setting(table, row, column, value):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda net: pp.create_dcline(net, 2, 9, 1, 0, 0, 1, 1), "dcline 0 is in service"),
-        (lambda net: pp.create_bus(net, 20, index=77), "island.*bus 77"),
-        (lambda net: pp.create_ext_grid(net, 5), "second slack"),
         (lambda net: pp.set_user_pf_options(net, distributed_slack=True), "distributed_slack"),
         (lambda net: pp.create_gen(net, 9, 1, vm_pu=1.05), "setpoints"),
         (setting("ext_grid", 0, "in_service", False), "no slack bus"),
-        (setting("load", 0, "const_z_p_percent", 30), "load 0 depends on voltage"),
+        (
+            setting("load", 0, "const_i_p_percent", 30),
+            "load 0 has const_i: a share of constant cur",
+        ),
         (setting("load", 0, "bus", 3), "load 0 is at an unknown bus, 3"),
         (setting("load", 0, "p_mw", np.nan), "load 0 has p_mw = NaN"),
-        (setting("impedance", 0, "xtf_pu", 0.07), "two directions"),
         (setting("line", 1, "length_km", 0), "zero impedance"),
     ],
 )
@@ -134,6 +137,49 @@ def test_what_is_not_modelled_is_refused(net, change, message):
     change(net)
     with pytest.raises(ValueError, match=message):
         load_network(net)
+
+
+def without_voltage_dependence(net):
+    net.load.loc[0, ["const_z_p_percent", "const_i_q_percent"]] = 40
+    pp.set_user_pf_options(net, voltage_depend_loads=False)
+
+
+FEATURES = {
+    "dc line": lambda net: pp.create_dcline(net, 5, 40, 1, 2, 0.1, 1.02, 1.0),
+    "spare bus": lambda net: pp.create_bus(net, 20, index=77),
+    "second slack": lambda net: pp.create_ext_grid(net, 5, 1.01, 6.5),
+    "second island": lambda net: pp.create_ext_grid(net, pp.create_bus(net, 20), 0.9, 40),
+    "impedance load": setting("load", 0, ["const_z_p_percent", "const_z_q_percent"], [30, 70]),
+    "no voltage dependence": without_voltage_dependence,
+    "two directions": setting("impedance", 0, "xtf_pu", 0.07),
+    "bridged line": lambda net: pp.create_line(net, 30, 31, 3, LINE),
+    "open transformer": lambda net: pp.create_switch(
+        net, 40, pp.create_transformer(net, 5, 40, "25 MVA 110/20 kV"), "t", closed=False
+    ),
+}
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_runpps_solution_is_among_the_points(net, feature):
+    FEATURES[feature](net)
+    assert_runpp_solves(net)
+
+
+@pytest.mark.parametrize("export", ["to_ppc", "to_mpc", "_ppc", "file"])
+def test_exported_tables_keep_their_extra_columns(net, export, tmp_path):
+    from pandapower.converter.matpower import to_mpc
+    from pandapower.converter.pypower import to_ppc
+
+    FEATURES["two directions"](net)
+    net.sgen = net.sgen.drop(columns=["min_q_mvar", "max_q_mvar"])
+    pp.runpp(net, numba=False, tolerance_mva=1e-10)
+    solved, exported = net._ppc["internal"]["V"], net._ppc
+    if export == "to_ppc":
+        exported = to_ppc(net, init="flat", mode="pf")
+    elif export != "_ppc":
+        exported = to_mpc(net, str(tmp_path / "net.mat"), init="flat", mode="pf")
+    network = load_network(tmp_path / "net.mat" if export == "file" else exported)
+    assert mismatch(network, solved) < 1e-8
 
 
 def test_controllers_warn(net):

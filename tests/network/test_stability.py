@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import root
 
+from prlnumba.network.elements import PQ, PV
 from prlnumba.network.io.loading import load_network
-from prlnumba.network.model import PQ, PV
-from prlnumba.network.operating import operating_points
+from prlnumba.network.points.solving import operating_points
 from prlnumba.network.stability.indices import (
     UNDECIDED,
     broken_reactive_limits,
@@ -16,7 +16,7 @@ from prlnumba.network.stability.indices import (
     power_injections,
     voltage_instability_index,
 )
-from prlnumba.network.stability.normal import _PowerFlow
+from prlnumba.network.stability.normal import PowerFlow
 from prlnumba.roots.evidence import Evidence
 from tests.network.grids import chain, pypower_solution, random_grid
 from tests.network.samples import tiny_case
@@ -196,7 +196,7 @@ def test_there_is_a_normal_point_up_to_the_nose(megawatts, normal):
 
 
 def test_a_load_ramp_follows_the_upper_branch_to_the_nose():
-    flow, S = _PowerFlow(feeder(0)), feeder(50 * np.sin(1.56)).injections()
+    flow, S = PowerFlow(feeder(0)), feeder(50 * np.sin(1.56)).injections()
     assert flow.ramp(np.ones(2, complex), S)[1] == pytest.approx(np.cos(0.78) * np.exp(-0.78j))
     assert flow.ramp(np.ones(2, complex), 1.1 * S) is None
 
@@ -238,7 +238,7 @@ def test_a_normal_point_that_homotopy_lost_is_put_back(monkeypatch):
         complex=roots.complex[kept[1]],
         evidence=Evidence.lower_bound("a path was lost"),
     )
-    monkeypatch.setattr("prlnumba.network.operating.solve_with", lambda *_: lost)
+    monkeypatch.setattr("prlnumba.network.points.solved.solve_with", lambda *_: lost)
     points = operating_points("case4gs")
     assert lost.n_solutions + 1 == points.n_proved == whole.n_real and not points.complete
     assert points.voltages == pytest.approx(whole.voltages) and points.normal == whole.normal

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
+from prlnumba.network.elements import PQ, PV, SLACK
 from prlnumba.network.io.loading import load_network
-from prlnumba.network.model import PQ, PV, SLACK
 from tests.network.grids import pypower_solution, random_grid
 from tests.network.samples import mismatch, numbers_of, tiny_case
 
@@ -18,24 +18,18 @@ def edited(table, index, value):
 @pytest.mark.parametrize(
     ("case", "message"),
     [
-        (edited("branch", np.s_[1:, 10], 0), "bus row 3: .*island.*bus 7 to the slack bus 10"),
-        (edited("bus", (0, 1), 2), "no slack bus"),
         (tiny_case() | {"sys_wide_zip_loads": {"pw": [0, 0, 1]}}, "zip_loads changes the power"),
         (tiny_case() | {"bus": [], "bus3p": [[1]]}, "bus3p changes the power flow"),
-        (edited("bus", (1, 1), 3), "bus row 2: bus 20 is a second slack bus"),
-        (edited("gen", np.s_[:, 7], 0), "slack bus 10 has no generator in service"),
+        (edited("gen", np.s_[:, 7], 0), "no bus of type 3 or 2 has a generator in service"),
         (edited("branch", (1, 1), 99), "branch row 2: tbus .* 99, an unknown bus"),
         (edited("gen", (1, 0), 99), "gen row 2: .* 99, an unknown bus"),
         (edited("branch", np.s_[2, 2:4], 0), "branch row 3: .*10 to bus 7 has zero impedance"),
-        (edited("branch", (0, 1), 10), "joins a bus to itself"),
         (edited("bus", (2, 0), 10), "bus row 3: .*appears twice"),
         (edited("bus", (2, 0), 7.5), "whole number"),
         (edited("bus", (2, 1), 5), "type .* is 5"),
         (edited("bus", (2, 2), np.nan), "bus row 3: Pd .* NaN"),
         (edited("branch", (0, 3), np.inf), "x .* inf"),
         (edited("branch", (0, 10), 2), "must be 0 or 1"),
-        (edited("branch", (0, 8), -1), "positive tap"),
-        (edited("gen", (1, 0), 10), "gen row 2: .*conflicting voltage set points, 1.02 and 1.01"),
         (edited("gen", (1, 5), 0), "set point must be positive"),
         (tiny_case() | {"baseMVA": 0}, "positive"),
         (tiny_case() | {"baseMVA": [1, 2]}, "one number"),
@@ -45,7 +39,7 @@ def edited(table, index, value):
         (tiny_case() | {"bus": tiny_case()["bus"][:, 1:]}, "12 columns, where 13"),
         (tiny_case() | {"bus": tiny_case()["bus"] * 1j}, "not a real number"),
         (tiny_case() | {"bus": np.ones((5001, 13))}, "limit of 5,000"),
-        (tiny_case() | {"branch_g": np.ones(3)}, "branch_g changes the power flow"),
+        (tiny_case() | {"branch_g": np.ones(2)}, "branch_g .* has 2 entries for 3 branches"),
         ({"bus": []}, "has no baseMVA and no gen and no branch"),
     ],
 )

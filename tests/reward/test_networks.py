@@ -15,7 +15,7 @@ from prlnumba import FewSamplesWarning, estimate_count, load_network, operating_
 from prlnumba.kernels.rewards.power_flow import log_density, new_point, set_admittances
 from prlnumba.kernels.simd.lanes import splat
 from prlnumba.kernels.simd.memory import allocate, flat, new_pool, put, release
-from prlnumba.network.model import PQ, SLACK
+from prlnumba.network.elements import PQ, SLACK
 from prlnumba.network.topology import Topology
 from prlnumba.reward.networks.levels import levels_for, log_constant
 from prlnumba.reward.networks.tables import grid_of, pattern_of

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from prlnumba.experiments.config.schema import AgentConfig, EnvConfig, RewardConfig, about, keys_of
 from prlnumba.network.io.loading import load_network
-from prlnumba.network.operating import operating_points, repeated_grid_method
 from prlnumba.network.parameters import NetworkFamily
+from prlnumba.network.points.solving import operating_points, repeated_grid_method
 from prlnumba.rl.envs.network import NetworkEnv
 from prlnumba.rl.envs.walk import WalkEnv
 from prlnumba.support.checkpoints import digest

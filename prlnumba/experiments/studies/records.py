@@ -27,8 +27,8 @@ from prlnumba.experiments.study import MAX_LIST, Row, note_unused_overrides
 from prlnumba.network.io.graphs import lossless_network
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import Network
-from prlnumba.network.operating import operating_points
-from prlnumba.network.results import network_result
+from prlnumba.network.points.results import network_result
+from prlnumba.network.points.solving import operating_points
 from prlnumba.network.topology import Topology
 from prlnumba.report.studies.records import record_count, records_blocks
 from prlnumba.roots.results import system_result

@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from prlnumba.network.elements import MAX_BRANCHES, BusId, ElementError, listed
 from prlnumba.network.io.errors import LineError, LineLimitError, reworded
 from prlnumba.network.io.graphs import (
     AC_BRANCH_NAMES,
@@ -17,10 +18,11 @@ from prlnumba.network.io.graphs import (
     lossless_network,
     note_sign_convention,
     plain_name,
+    slack_in_each_island,
 )
 from prlnumba.network.io.notes import Notes
-from prlnumba.network.io.tables import MAX_CASE_BYTES
-from prlnumba.network.model import MAX_BRANCHES, BusId, ElementError, Network, listed
+from prlnumba.network.io.tables.case import MAX_CASE_BYTES
+from prlnumba.network.model import Network
 from prlnumba.support.checks import LimitError
 from prlnumba.support.storage import read_text
 
@@ -34,6 +36,14 @@ _ROLES = {
     "susceptance": (*SUSCEPTANCE_NAMES, "susceptanceb", "bij"),
 }
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+# Groups that can be read only one way: 1.250,25, 1,250,000 and 1 250 or 1'250.
+_GROUPED = re.compile(
+    r"[-+]?[1-9][0-9]{0,2}(?P<gap>[.,'’ \xa0\u202f\u2009])[0-9]{3}(?P<more>(?:(?P=gap)[0-9]{3})*)"
+    r"(?:(?!(?P=gap))(?P<mark>[.,])[0-9]*)?"
+)
+_TOTAL = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt|totale|totaal|somme|suma)|σ")
+_PER_UNIT = ("pu", "perunit", "")
+_UNITS = ("s", "ms", "µs", "μs", "us", "siemens", "mho", "ohm", "ω", "mvar", "mw", "mwrad")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 # Not 1.000, which may be a thousand.
 _WHOLE = re.compile(r"([-+]?[0-9]{1,18})([.,](0{1,2}|0{4,}))?")
@@ -89,7 +99,8 @@ def _network(name: str, lines: list[str], notes: Notes) -> Network:
     notes.add(f"the first bus listed, {buses[0]}, is the slack; injections are 0 and voltages 1")
     try:
         edges = [(position[one], position[other]) for one, other in ends]
-        return lossless_network(name, buses, edges, susceptances, notes=notes.texts)
+        slacks = slack_in_each_island(buses, edges, susceptances, [0], notes)
+        return lossless_network(name, buses, edges, susceptances, slack=slacks, notes=notes.texts)
     except ElementError as error:
         line = rows[error.index].line if error.part == "branch" else first_line[buses[error.index]]
         kind = LineLimitError if isinstance(error, LimitError) else LineError
@@ -204,7 +215,8 @@ def _note_preamble(lines: Sequence[str], layout: _Layout, notes: Notes) -> None:
 
 def _edge_rows(lines: Sequence[str], layout: _Layout, notes: Notes) -> list[_Row]:
     """The from, to and susceptance cells of each row of data."""
-    rows, commented = [], []
+    rows: list[_Row] = []
+    commented = []
     width = len(layout.header) if layout.header else 3
     for line, text in enumerate(lines, 1):
         cells = _split(text, line, layout.delimiter)
@@ -226,6 +238,9 @@ def _edge_rows(lines: Sequence[str], layout: _Layout, notes: Notes) -> list[_Row
                 f"has {len(cells)} cells, where {width} are expected; with decimal commas, "
                 "separate the cells by semicolons",
             )
+        if _is_total(cells, layout) or (not rows and _is_units(cells, layout, line, notes)):
+            notes.add(f"line {line} is not read as an edge: {text.strip()[:60]}")
+            continue
         if len(cells) <= max(layout.columns):
             raise LineError(
                 line,
@@ -237,6 +252,32 @@ def _edge_rows(lines: Sequence[str], layout: _Layout, notes: Notes) -> list[_Row
     if commented:
         notes.warn(f"comments that look like edges are left out, on line {listed(commented)}")
     return rows
+
+
+def _cells_at(cells: list[str], layout: _Layout) -> list[str]:
+    return [cells[k] if k < len(cells) else "" for k in layout.columns]
+
+
+def _is_total(cells: list[str], layout: _Layout) -> bool:
+    """It names no two buses, so a bus may be called Total."""
+    if not any(_TOTAL.fullmatch(plain_name(cell.split()[0])) for cell in cells if cell):
+        return False
+    ends = _cells_at(cells, layout)[:2]
+    return len(cells) <= max(layout.columns) or any(end.lower() in _MISSING for end in ends)
+
+
+def _is_units(cells: list[str], layout: _Layout, line: int, notes: Notes) -> bool:
+    *ends, unit = _cells_at(cells, layout)
+    if not unit or any(_NUMBER.fullmatch(end) for end in ends) or layout.header is None:
+        return False
+    name = "".join(filter(str.isalnum, unit.lower()))
+    if name in ("ohm", "ω"):
+        raise LineError(line, f"the unit {unit} is a reactance's; give b = 1/x, in per unit")
+    if name in _UNITS:
+        notes.warn(f"susceptances in {unit} are read as per unit, which changes no solution")
+    return name in (*_PER_UNIT, *_UNITS) and (
+        bool(name) or not any(map(str.isalnum, "".join(ends)))
+    )
 
 
 def _is_adjacency_matrix(rows: Sequence[_Row]) -> bool:
@@ -256,14 +297,28 @@ def _label(row: _Row, column: int) -> BusId:
     return int(whole[1]) if whole else cell
 
 
-def _susceptances(rows: Sequence[_Row], delimiter: str, notes: Notes) -> list[float]:
+def _without_thousands(rows: Sequence[_Row]) -> tuple[list[str], bool]:
+    """The susceptances, and whether one of them shows which mark separates thousands."""
     cells = [_without_comment(row.cells[2]) for row in rows]
+    groups = [_GROUPED.fullmatch(cell) for cell in cells]
+    gaps = {g["gap"] for g in groups if g and (g["more"] or g["mark"] or g["gap"] not in ".,")}
+    for k, group in enumerate(groups):
+        if group and group["gap"] in gaps:
+            cells[k] = cells[k].replace(group["gap"], "")
+        if gaps & set(cells[k]) & set(".,"):
+            cause = "mixes decimal commas and points with another row; use one"
+            raise LineError(rows[k].line, f"{cells[k][:40]} {cause}")
+    return cells, bool(gaps & set(".,"))
+
+
+def _susceptances(rows: Sequence[_Row], delimiter: str, notes: Notes) -> list[float]:
+    cells, is_mark_known = _without_thousands(rows)
     for row, cell in zip(rows, cells, strict=True):
         if not _NUMBER.fullmatch(cell):
             raise LineError(
                 row.line,
                 f"the susceptance {cell[:40]!r} is not a finite number; write it in per unit, "
-                "with no unit or thousands separator",
+                "with no unit",
             )
     commas, points = ([k for k, cell in enumerate(cells) if mark in cell] for mark in ",.")
     if commas and points:
@@ -272,7 +327,7 @@ def _susceptances(rows: Sequence[_Row], delimiter: str, notes: Notes) -> list[fl
             f"{cells[commas[0]]} and {cells[points[0]]} mix decimal commas and points; use one",
         )
     marked = commas or points
-    if marked and all(_MAYBE_THOUSANDS.fullmatch(cells[k]) for k in marked):
+    if marked and not is_mark_known and all(_MAYBE_THOUSANDS.fullmatch(cells[k]) for k in marked):
         # Semicolons go with decimal commas, and every other separator with decimal points.
         if commas and delimiter != ";":
             raise LineError(

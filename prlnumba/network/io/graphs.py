@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from prlnumba.network.io.notes import Notes
-from prlnumba.network.model import (
+from prlnumba.network.elements import (
     PV,
     ROUNDED,
     SLACK,
     BusId,
-    Network,
     check_size,
+    components,
     is_rounded,
     listed,
 )
+from prlnumba.network.io.notes import Notes
+from prlnumba.network.model import Network
 from prlnumba.support.checks import LimitError
 
 SUSCEPTANCE_NAMES = ("b", "susceptance", "weight")
@@ -44,7 +45,7 @@ def lossless_network(
     *,
     injections: Sequence[float] | None = None,
     voltages: Sequence[float] | None = None,
-    slack: int = 0,
+    slack: int | Sequence[int] = 0,
     notes: tuple[str, ...] = (),
 ) -> Network:
     """P_k = Σ b_km |V_k| |V_m| sin(θ_k − θ_m), on a base of 1 MVA so that nothing is rounded."""
@@ -56,7 +57,7 @@ def lossless_network(
         base_mva=1.0,
         notes=notes,
         bus_ids=tuple(bus_ids),
-        kinds=np.where(np.arange(n) == slack, SLACK, PV),
+        kinds=np.where(np.isin(np.arange(n), slack), SLACK, PV),
         v_set=v_set,
         pd=np.zeros(n),
         qd=np.zeros(n),
@@ -79,6 +80,21 @@ def lossless_network(
         tap=np.ones(m),
         shift=np.zeros(m),
     )
+
+
+def slack_in_each_island(
+    labels: Sequence[BusId],
+    edges: Sequence[tuple[int, int]],
+    susceptances: Sequence[float],
+    slacks: list[int],
+    notes: Notes,
+) -> list[int]:
+    links = np.array(edges, int).reshape(-1, 2)[np.flatnonzero(susceptances)]
+    islands = components(len(labels), links)
+    if more := np.setdiff1d(islands, islands[slacks[: len(labels)]]).tolist():
+        named = listed([labels[k] for k in more])
+        notes.warn(f"the graph is in several islands, so each one's first bus is a slack: {named}")
+    return slacks + more
 
 
 def plain_name(name: object) -> str:
@@ -118,22 +134,21 @@ def network_from_graph(graph: Any, notes: Notes) -> Network:
         injections.append(0.0 if values["p"] is None else values["p"])
         voltages.append(1.0 if values["vm"] is None else values["vm"])
         slacks += [k] if values["slack"] else []
-    if len(slacks) > 1:
-        marked = listed([labels[k] for k in slacks])
-        raise ValueError(f"nodes {marked} are each marked as the slack; exactly one is modelled")
     if labels and not slacks:
         notes.add(f"the first node, {labels[0]}, is the slack bus")
+    links = [(position[u], position[v]) for u, v, _ in edges]
+    slacks = slack_in_each_island(labels, links, susceptances, slacks or [0], notes)
     read = {"x", "y", *(name for names in _NODE_NAMES.values() for name in names)}
     _note_unread("node", [data for _, data in graph.nodes(data=True)], read, notes)
     _note_unread("graph", [graph.graph], set(), notes)
     return lossless_network(
         str(graph.name or "graph"),
         labels,
-        [(position[u], position[v]) for u, v, _ in edges],
+        links,
         susceptances,
         injections=injections,
         voltages=voltages,
-        slack=slacks[0] if slacks else 0,
+        slack=slacks,
         notes=notes.texts,
     )
 

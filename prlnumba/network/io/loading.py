@@ -10,13 +10,17 @@ from typing import Any
 
 from prlnumba.network.io.csv_file import read_csv_file
 from prlnumba.network.io.errors import reworded
+from prlnumba.network.io.foreign import recognised, recognised_keys
 from prlnumba.network.io.graphs import network_from_graph
 from prlnumba.network.io.matlab.m_file import read_m_file
 from prlnumba.network.io.matlab.mat_file import read_mat_file
 from prlnumba.network.io.named import KNOWN_NAMES, named_network
 from prlnumba.network.io.notes import Notes
-from prlnumba.network.io.pandapower_net import net_from_json, network_from_pandapower
-from prlnumba.network.io.tables import network_from_tables
+from prlnumba.network.io.pandapower.json_file import net_from_json
+from prlnumba.network.io.pandapower.net import network_from_pandapower
+from prlnumba.network.io.powermodels import is_powermodels, network_from_powermodels
+from prlnumba.network.io.psse.raw_file import read_raw_file
+from prlnumba.network.io.tables.case import network_from_tables
 from prlnumba.network.model import Network
 from prlnumba.support.checks import LimitError
 from prlnumba.support.storage import FileFormatError, check_stamp, read_json
@@ -37,8 +41,8 @@ def load_network(source: object) -> Network:
     Parameters
     ----------
     source : str, path, dict, pandapowerNet, networkx.Graph or Network
-        Files are MATPOWER cases (.m, .mat, .json), pandapower or result files (.json) and edge
-        lists (.csv). Names are such as case9, cycle6 and paper3.
+        Files are MATPOWER cases (.m, .mat, .json), PSS/E cases (.raw), pandapower, PowerModels or
+        result files (.json) and edge lists (.csv). Names are such as case9, cycle6 and paper3.
 
     Returns
     -------
@@ -75,7 +79,7 @@ def load_system_or_network(source: str, index: int | None = None) -> QuadricSyst
     if not is_json:
         return load_network(source)
     notes = Notes()
-    with _reading():
+    with _reading(path):
         network = _from_mapping(stored, path.stem, source, notes)
     return _announced(network, notes)
 
@@ -121,18 +125,21 @@ def _from_path_or_name(text: str, notes: Notes) -> Network:
     if path.is_dir():
         raise ValueError(f"{path}: is a folder, not a file")
     if reader is None:
-        raise FileFormatError(f"{path}: a network file's name must end in {', '.join(_READERS)}")
-    with _reading():
+        rule = f"a network file's name must end in {', '.join(_READERS)}"
+        raise FileFormatError(f"{path}: {recognised(path) or rule}")
+    with _reading(path):
         return reader(path, notes)
 
 
 @contextmanager
-def _reading() -> Iterator[None]:
+def _reading(path: Path) -> Iterator[None]:
     """The readers also take data from memory, so it is here that a fault becomes a file's."""
     try:
         yield
     except ValueError as error:
         is_elsewhere = isinstance(error.__cause__, OSError | ImportError)
+        if not is_elsewhere and (advice := recognised(path)):
+            raise FileFormatError(f"{path}: {advice}") from None
         if is_elsewhere or isinstance(error, LimitError | FileFormatError):
             raise
         raise FileFormatError(str(error)) from None
@@ -157,6 +164,10 @@ def _from_mapping(stored: Mapping[Any, Any], name: str, source: str, notes: Note
             return Network.from_dict(own)  # type: ignore[arg-type]
         except ValueError as error:
             raise reworded(error, f"{source}: {error}") from None
+    if is_powermodels(stored):
+        return network_from_powermodels(stored, name=name, source=source, notes=notes)
+    if advice := recognised_keys(stored):
+        raise ValueError(f"{source}: {advice}")
     if len(stored) == 1 and isinstance(stored.get("mpc"), Mapping):
         stored = stored["mpc"]
     return network_from_tables(stored, name=name, source=source, notes=notes)
@@ -170,5 +181,6 @@ _READERS = {
     ".m": read_m_file,
     ".mat": read_mat_file,
     ".json": _read_json_file,
+    ".raw": read_raw_file,
     **dict.fromkeys((".csv", ".tsv", ".txt"), read_csv_file),
 }

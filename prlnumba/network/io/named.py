@@ -5,10 +5,11 @@ import importlib
 import itertools
 import re
 
+from prlnumba.network.elements import check_size
 from prlnumba.network.io.graphs import lossless_network
 from prlnumba.network.io.notes import Notes
-from prlnumba.network.io.tables import network_from_tables
-from prlnumba.network.model import Network, check_size
+from prlnumba.network.io.tables.case import network_from_tables
+from prlnumba.network.model import Network
 
 PYPOWER_CASES = (
     *("case4gs", "case6ww", "case9", "case9Q", "case9target", "case14", "case24_ieee_rts"),

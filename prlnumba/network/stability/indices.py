@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.network.model import PQ, PV, Indices, Network
+from prlnumba.network.elements import PQ, PV, Indices
+from prlnumba.network.model import Network
 from prlnumba.support.checks import Complexes, Floats, as_numbers, check_finite
 
 # The index of a point where linearising does not decide stability.
@@ -21,14 +22,25 @@ _ENTRIES_PER_BLOCK = 2**20
 
 
 def power_injections(network: Network, voltages: ArrayLike) -> Complexes:
-    """The complex power that each bus sends into the network and its own shunt, per unit."""
+    """The complex power that each bus sends into the admittances, its own included, per unit."""
     points = _check_voltages(network, voltages)
     return points * np.conj(points @ network.admittance().T)
 
 
+def net_injections(network: Network, voltages: ArrayLike) -> Complexes:
+    """Generation less all demand at each bus, in MW + j·MVAr."""
+    by_impedance = np.square(np.abs(voltages)) * (network.pd_z + 1j * network.qd_z)
+    return power_injections(network, voltages) * network.base_mva - by_impedance
+
+
+def reactive_output(network: Network, voltages: ArrayLike) -> Floats:
+    """Of each bus's generators together, in MVAr."""
+    return power_injections(network, voltages).imag * network.base_mva + network.qd
+
+
 def broken_reactive_limits(network: Network, voltages: ArrayLike) -> NDArray[np.bool_]:
     """For each bus, whether its generators together are outside their summed reactive limits."""
-    output = power_injections(network, voltages).imag * network.base_mva + network.qd
+    output = reactive_output(network, voltages)
     slack = _LIMIT_SLACK * network.base_mva
     outside = (output < network.qmin - slack) | (output > network.qmax + slack)
     return outside & (network.kinds != PQ)

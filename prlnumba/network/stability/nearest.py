@@ -1,9 +1,10 @@
 """Which equilibria matter for a stability study: those of index 1, nearest first."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network.model import Network
 from prlnumba.network.stability import indices as stability
 from prlnumba.support.checks import Complexes
 from prlnumba.support.progress import progress_bar
@@ -14,7 +15,11 @@ _AT_ONCE = 64
 
 
 def index_one(
-    network: Network, voltages: Complexes, normal: int | None, kind: str, limit: int, progress: bool
+    index_of: Callable[[NDArray], NDArray],
+    voltages: Complexes,
+    normal: int | None,
+    limit: int,
+    progress: bool,
 ) -> NDArray:
     """Up to `limit` rows, by the distance of their voltages from row `normal`, or else in order."""
     order, rows = np.arange(len(voltages)), []
@@ -24,7 +29,7 @@ def index_one(
     with progress_bar("indices", len(order), unit="point", show=progress) as bar:
         for first in range(0, len(order), _AT_ONCE):
             part = order[first : first + _AT_ONCE]
-            rows += part[INDICES[kind](network, voltages[part]) == 1].tolist()
+            rows += part[index_of(part) == 1].tolist()
             bar.update(len(part))
             if len(rows) >= limit:
                 break

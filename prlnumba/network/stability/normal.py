@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network.model import PQ, SLACK, Network
+from prlnumba.network.elements import PQ, SLACK
+from prlnumba.network.model import Network
 from prlnumba.network.stability.indices import is_stable
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.support.threads import serial_blas
@@ -22,7 +23,7 @@ _SAME_POINT = 1e-6
 
 
 class Reached(NamedTuple):
-    """Voltages with the slack at angle zero."""
+    """Voltages with the first slack at angle zero."""
 
     normal: Complexes | None  # None if no start leads to a stable point
     others: list[Complexes]  # the solutions that were met first, and are not stable
@@ -38,12 +39,6 @@ def reach_normal(network: Network) -> Reached:
                 return Reached(V, others)
             others.append(V)
     return Reached(None, others)
-
-
-def normal_row(network: Network, voltages: Complexes, reached: Reached) -> int | None:
-    """At the nose, Newton's method stops just short of a repeated root, which is not stable."""
-    row = row_of(voltages * np.exp(-1j * np.radians(network.slack_angle)), reached.normal)
-    return row if row is not None and is_stable(network, voltages[row]) else None
 
 
 def row_of(voltages: Complexes, point: Complexes | None) -> int | None:
@@ -77,7 +72,7 @@ def _solved(matrix: NDArray, sides: NDArray) -> NDArray | None:
 
 def _solutions(network: Network) -> Iterator[Complexes | None]:
     """The stored voltages come late: a file may hold any point, or none."""
-    flow, S = _PowerFlow(network), network.injections()
+    flow, S = PowerFlow(network), network.injections()
     flat = np.where(network.kinds == PQ, 1, network.v_set) * _shifts(network)
     yield flow.newton(flat, S, _NEWTON_STEPS)
     idle = without_current(flow.Y, network.kinds == PQ, flat)
@@ -86,13 +81,18 @@ def _solutions(network: Network) -> Iterator[Complexes | None]:
     yield flow.ramp(idle if unloaded is None else unloaded, S)
     yield flow.newton(stored_start(network), S, _NEWTON_STEPS)
     # The textbook's method may leap to a stable point where short steps do not lead.
-    for start in (np.abs(flat) + 0j, stored_start(network)):
+    for start in (np.abs(flat) * slack_turns(network), stored_start(network)):
         yield flow.newton(start, S, _NEWTON_STEPS, is_damped=False)
 
 
+def slack_turns(network: Network) -> Complexes:
+    """Each slack's angle from the first, as a phasor; and 1 at any other bus."""
+    return np.exp(1j * np.radians(network.va - network.slack_angle) * (network.kinds == SLACK))
+
+
 def _shifts(network: Network) -> Complexes:
-    """The turn that phase shifters give each bus. Round a loop, the weakest lines give way."""
-    if not network.shift.any():
+    """The turn that phase shifters and slacks give each bus. The weakest lines give way."""
+    if not network.shift.any() and network.n_slacks == 1:
         return np.ones(network.n_buses, complex)
     weights = np.fmax(1 / np.hypot(network.r, network.x), np.hypot(network.g, network.b))
     laplacian = np.zeros((network.n_buses, network.n_buses), complex)
@@ -101,11 +101,11 @@ def _shifts(network: Network) -> Complexes:
     np.add.at(laplacian, (network.from_bus, network.from_bus), weights / 2)
     np.add.at(laplacian, (network.to_bus, network.to_bus), weights / 2)
     laplacian += laplacian.conj().T
-    V = without_current(laplacian, network.kinds != SLACK, np.ones(network.n_buses, complex))
+    V = without_current(laplacian, network.kinds != SLACK, slack_turns(network))
     return np.exp(1j * np.angle(V))
 
 
-class _PowerFlow:
+class PowerFlow:
     """Newton's method in the angles and the logarithms of the loads' voltages."""
 
     def __init__(self, network: Network) -> None:
@@ -124,7 +124,7 @@ class _PowerFlow:
                 return V
             if (step := self._step(V, power, mismatch)) is None:
                 return None
-            across = np.abs(step[self._ends[0]] - step[self._ends[1]]).max()
+            across = np.abs(step[self._ends[0]] - step[self._ends[1]]).max(initial=0)
             if is_damped:
                 V = V * np.exp(step * _STRIDE / max(across, _STRIDE))
             else:

@@ -1,68 +1,75 @@
-"""A self-contained HTML page that draws a network and each of its operating points."""
+"""A self-contained HTML page, on which choosing an operating point shows it on the network."""
 
-import math
 from typing import Any
 
-from prlnumba.network.drawing import layout
-from prlnumba.network.model import KIND_NAMES
-from prlnumba.report.page import templates
-from prlnumba.report.solutions.text import DYNAMIC_MODEL, fixed, normal_first, overview
-from prlnumba.report.solutions.verdicts import Result, remarks, statement
+import numpy as np
 
-_MOST_DRAWN = 200
-_SIZE, _ROOM_PER_BUS, _MARGIN, _DIAL = 400, 130, 46, 20
+from prlnumba.network.arithmetic import DOUBLES
+from prlnumba.network.elements import KIND_NAMES
+from prlnumba.network.model import Network
+from prlnumba.network.points.results import polar_voltages
+from prlnumba.report.page import templates
+from prlnumba.report.solutions.diagram import diagram
+from prlnumba.report.solutions.text import footnotes, normal_first, overview
+from prlnumba.report.solutions.verdicts import Result, plain_answer, remarks, statement
+
+_MOST_SHOWN, _LONGEST_LABEL = 200, 12
 
 
 def network_page(result: Result) -> str:
-    network = result["network"]
-    links = sorted(set(zip(network["from_bus"], network["to_bus"], strict=True)))
-    size = max(_SIZE, round(_ROOM_PER_BUS * math.sqrt(len(network["bus_ids"]))))
-    places = (size / 2 + layout(links) * (size / 2 - _MARGIN)).round(1).tolist()
+    network, listed = Network.from_dict(result["network"]), normal_first(result)[:_MOST_SHOWN]
+    labels = [_shortened(str(bus)) for bus in network.bus_ids]
+    drawn = diagram(labels, np.column_stack([network.from_bus, network.to_bus]))
+    has_load = np.any([network.pd, network.qd, network.pd_z, network.qd_z], axis=0)
     buses = [
-        {"label": str(label), "kind": KIND_NAMES[kind], "x": x, "y": y}
-        for label, kind, (x, y) in zip(network["bus_ids"], network["kinds"], places, strict=True)
+        {
+            "label": labels[k],
+            "name": str(network.bus_ids[k]),
+            "kind": KIND_NAMES[network.kinds[k]],
+            "has_generator": k in network.gen_bus or KIND_NAMES[network.kinds[k]] != "PQ",
+            "has_load": has_load[k],
+            "place": place,
+        }
+        for k, place in enumerate(drawn["places"])
     ]
-    listed = normal_first(result)
+    for k, branch in enumerate(drawn["branches"]):
+        ends = buses[network.from_bus[k]], buses[network.to_bus[k]]
+        branch |= {"ends": [end["name"] for end in ends], "is_transformer": network.transformer[k]}
     table = overview(result, listed)
-    points = [
-        _point(result, point, row)
-        for (_, point), row in zip(listed[:_MOST_DRAWN], table.rows, strict=False)
-    ]
     return (
         templates()
         .get_template("network.html")
         .render(
             result=result,
-            statement=statement(result),
-            remarks=" ".join(remarks(result)),
-            model=DYNAMIC_MODEL,
+            answer=plain_answer(result),
+            method=[statement(result), *remarks(result)],
+            notes=footnotes(result, has_table=bool(listed)),
             table=table,
             buses=buses,
-            links=[(buses[a], buses[b]) for a, b in links],
-            points=points,
-            size=size,
-            dial=_DIAL,
+            diagram=drawn,
+            points=[
+                _point(network, point) | {"name": row[0]}
+                for (_, point), row in zip(listed, table.rows, strict=True)
+            ],
         )
     )
 
 
-def _point(result: Result, point: Result, row: Any) -> dict[str, Any]:
-    longest = max(1.0, *point["vm"])
-    buses = [
-        {
-            "dx": round(_DIAL * vm / longest * math.cos(math.radians(va)), 1) + 0.0,
-            "dy": round(-_DIAL * vm / longest * math.sin(math.radians(va)), 1) + 0.0,
-            "cells": [fixed(vm, 4), fixed(va, 2), fixed(p, 2), fixed(q, 2)],
-            "breaks_limit": label in point["broken_limits"],
-        }
-        for label, vm, va, p, q in zip(
-            result["bus_ids"], *(point[key] for key in ("vm", "va", "p", "q")), strict=True
-        )
-    ]
-    return {
-        "number": row[0],
-        "stable": point["stable"],
-        "swing": row[2],
-        "voltage": row[3],
-        "buses": buses,
+def _shortened(label: str) -> str:
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:6]}…{label[-5:]}"
+
+
+def _point(network: Network, point: Result) -> dict[str, Any]:
+    V = polar_voltages(np.array(point["vm"]), np.array(point["va"]))
+    start, end = V[network.from_bus], V[network.to_bus]
+    ff, ft, tf, tt = network.two_ports_in(DOUBLES)
+    sent = start * np.conj(ff * start + ft * end) * network.base_mva
+    lost = sent + end * np.conj(tf * start + tt * end) * network.base_mva
+    numbers = {key: point[key] for key in ("vm", "va", "p", "q")}
+    numbers |= {"sent_p": sent.real, "sent_q": sent.imag, "lost": lost.real}
+    limits = dict.fromkeys(() if "at_limit" in point else point["broken_limits"], "broken")
+    for side, held in point.get("at_limit", {}).items():
+        limits |= dict.fromkeys(held, f"at {side.capitalize()}")
+    return {key: (np.round(values, 4) + 0.0).tolist() for key, values in numbers.items()} | {
+        "limits": [limits.get(bus, "") for bus in network.bus_ids]
     }

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.network.io.loading import load_network
-from prlnumba.network.operating import OperatingPoints
-from prlnumba.network.results import network_result
+from prlnumba.network.points.operating import OperatingPoints
+from prlnumba.network.points.results import network_result
 from prlnumba.network.stability.nearest import INDICES
 from prlnumba.network.system import NetworkSystem
 from prlnumba.report.solutions.text import MOST_ROWS, solutions_csv, solutions_text
@@ -156,7 +156,7 @@ def result_fields(
     most = len(result) + 2 if everything else most
     if index_one is not None and check_choice("index_one", index_one, INDICES) and len(result):
         return network_result(result, *_of_index_one(result, index_one, most, progress))
-    if not result.roots.evidence.roots_are_proved or len(result) <= most:
+    if len(result) <= most or result._found.needs_every_point:
         # Until it is proved, a count needs all its points as evidence.
         return network_result(result)
     which = f"the {most:,}" if result.normal is None else f"the normal point and the {most - 1:,}"

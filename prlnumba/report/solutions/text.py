@@ -5,6 +5,7 @@ import io
 import textwrap
 from typing import Any
 
+from prlnumba.network.elements import LIMITS_IGNORED
 from prlnumba.report.blocks import Table
 from prlnumba.report.solutions.verdicts import Result, remarks, statement
 from prlnumba.report.terminal import aligned
@@ -12,8 +13,13 @@ from prlnumba.support.words import counted
 
 Numbered = list[tuple[int, Any]]
 
-DYNAMIC_MODEL = (
-    "Reactive limits are ignored; the buses that break theirs are listed. The swing index counts "
+_NO_LIMITS = "Reactive limits are ignored; the buses that break theirs are listed."
+_WITHIN_LIMITS = (
+    "Each PV bus holds its voltage, or is at Qmax and not above it, or at Qmin and not below it. "
+    "For stability, one at a limit counts as a PQ bus. A slack has no limit."
+)
+_DYNAMIC_MODEL = (
+    "The swing index counts "
     "unstable modes of damped machines at the PV buses, against the slack as an infinite bus, "
     "with loads of constant power. The voltage index counts unstable modes of the loads as "
     "they recover their power. A point is stable if both are 0; ? means that linearising does not "
@@ -41,9 +47,14 @@ def solutions_text(result: Result, everything: bool = False) -> str:
     if hidden := len(listed) - len(shown):
         parts.append(f"... and {hidden:,} more; --all lists every one.")
     if is_grid:
-        notes = [f"Note: {note}" for note in result["network"]["notes"]]
-        parts += map(_wrapped, [DYNAMIC_MODEL] * bool(shown) + notes)
+        parts += map(_wrapped, footnotes(result, has_table=bool(shown), prefix="Note: "))
     return "\n\n".join(parts)
+
+
+def footnotes(result: Result, *, has_table: bool, prefix: str = "") -> list[str]:
+    limits = _WITHIN_LIMITS if result.get("q_limits") else _NO_LIMITS
+    notes = [n for n in result["network"]["notes"] if n != LIMITS_IGNORED or limits == _NO_LIMITS]
+    return [f"{limits} {_DYNAMIC_MODEL}"] * has_table + [prefix + note for note in notes]
 
 
 def normal_first(result: Result) -> Numbered:
@@ -63,7 +74,7 @@ def overview(result: Result, points: Numbered) -> Table:
                 f"{point['vm'][lowest]:.4f}",
                 str(result["bus_ids"][lowest]),
                 fixed(sum(point["p"]), 2),
-                ", ".join(map(str, point["broken_limits"])) or "-",
+                ", ".join(_limits(point)) or "-",
             ]
         )
     columns = [
@@ -74,9 +85,19 @@ def overview(result: Result, points: Numbered) -> Table:
         "lowest |V|",
         "at bus",
         "losses MW",
-        "Q limits broken at",
+        "at a Q limit" if result.get("q_limits") else "Q limits broken at",
     ]
     return Table("Operating points", columns, rows)
+
+
+def _limits(point: Result) -> list[str]:
+    if "at_limit" not in point:
+        return list(map(str, point["broken_limits"]))
+    return [f"{bus} {side[1:]}" for side, buses in point["at_limit"].items() for bus in buses]
+
+
+def _side(point: Result, bus: int | str) -> str:
+    return next((side for side, buses in point["at_limit"].items() if bus in buses), "")
 
 
 def fixed(value: float, digits: int) -> str:
@@ -92,13 +113,14 @@ def solutions_csv(result: Result) -> str:
     if "network" in result:
         by_point = ["instability_index", "voltage_instability_index", "multiplicity"]
         by_bus = ["bus", "vm", "va", "p", "q", "breaks_limit"]
-        writer.writerow(["point", *by_bus, *by_point, *common, "normal"])
+        limits = ["at_limit"] * bool(result.get("q_limits"))
+        writer.writerow(["point", *by_bus, *by_point, *common, "normal", *limits])
         for k, point in enumerate(result["solutions"]):
             for bus, *values in zip(
                 result["bus_ids"], *(point[key] for key in ("vm", "va", "p", "q")), strict=True
             ):
                 tail = [bus in point["broken_limits"], *(point[key] for key in by_point)]
-                tail += [*common.values(), point["normal"]]
+                tail += [*common.values(), point["normal"], *(_side(point, bus) for _ in limits)]
                 writer.writerow([k + 1, _as_text(bus), *values, *tail])
     else:
         names = [f"x{k + 1}" for k in range(len(result["system"]["c"]))]
@@ -118,7 +140,8 @@ def _subject(result: Result) -> str:
     if "network" in result:
         network = result["network"]
         buses, branches = len(network["bus_ids"]), len(network["from_bus"])
-        return f"{network['name']}: {buses:,} buses, {counted(branches, 'branch', 'branches')}"
+        sizes = counted(buses, "bus", "buses"), counted(branches, "branch", "branches")
+        return f"{network['name']}: {', '.join(sizes)}"
     form = "|A_i x|^2" if "A" in result["system"] else "x'Q_i x"
     return f"{form} = c_i, n = {len(result['system']['c'])}"
 

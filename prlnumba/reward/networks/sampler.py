@@ -56,6 +56,7 @@ class NetworkSampler:
         has_target: bool,
     ) -> None:
         name = network.name
+        network.check_one_slack("the estimate")
         check_integer(f"{name}: the number of buses", network.n_buses, 2, MAX_ESTIMATE_BUSES)
         self._pattern = pattern = pattern_of(Topology.of(network))
         self._grid = grid = grid_of(network, pattern, delta)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.kernels.rewards.power_flow import ANGLE, IMAGINARY, REAL, Grid, Pattern
-from prlnumba.network.model import PQ, PV, Network
+from prlnumba.network.elements import PQ, PV
+from prlnumba.network.model import Network
 from prlnumba.network.topology import Topology
 from prlnumba.roots.elimination import fill_in_best_order
 from prlnumba.support.checks import LimitError

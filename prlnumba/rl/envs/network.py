@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from prlnumba.network.ellipsoids import ellipsoid_form
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import Network
-from prlnumba.network.operating import repeated_grid_method
 from prlnumba.network.parameters import NetworkFamily
+from prlnumba.network.points.solving import repeated_grid_method
 from prlnumba.reward.networks.sampler import NetworkSampler
 from prlnumba.rl.envs.family import FamilyWalk
 from prlnumba.rl.envs.graphs import lines_space

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from prlnumba.network.elements import PQ
 from prlnumba.network.equations import positions
-from prlnumba.network.model import PQ, Network
+from prlnumba.network.model import Network
 from prlnumba.network.parameters import NetworkFamily
 from prlnumba.roots.solutions import Solutions
 from prlnumba.search.lines.folds import Folds
@@ -28,6 +29,7 @@ def folds_of(
 def _is_plain(network: Network) -> bool:
     """Whether its equations are just Σ b·sin(θ_k − θ_m) = P_k."""
     has_more = (network.kinds == PQ).any() or network.admittance().real.any() or network.shift.any()
+    has_more = has_more or network.n_slacks > 1 or network.b_back.any()
     return not has_more and (network.v_set == 1).all() and (network.tap == 1).all()
 
 

@@ -61,6 +61,7 @@ class LineWalk:
     def of(cls, family: NetworkFamily, point: Floats, cap: float, steps: int) -> "LineWalk":
         """Injections that the family could move stay as they are at this point."""
         network = family.member(point)
+        network.check_one_slack("a graph policy")
         injections = network.injections().real
         injections[network.slack] -= injections.sum()
         ends = np.column_stack([network.from_bus, network.to_bus])

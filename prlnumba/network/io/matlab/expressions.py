@@ -1,16 +1,27 @@
-"""MATLAB expressions: scalar arithmetic, literal tables, and whole columns times a scalar."""
+"""MATLAB expressions: literal tables, their entries, and arithmetic that goes entry by entry."""
 
 import math
-import operator
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from prlnumba.network.io.errors import LineError, LineLimitError
 from prlnumba.network.io.matlab.tokens import Token, Tokens
-from prlnumba.support.checks import Floats
+from prlnumba.network.io.matlab.values import (
+    COMPARISONS,
+    ELEMENTWISE,
+    Matrix,
+    Unknown,
+    Unsupported,
+    applied,
+    array_of,
+    computed,
+    joined,
+    positions,
+    value_of,
+)
 
 MAX_NESTING = 32
 MAX_ROWS = 200_000
@@ -18,36 +29,7 @@ MAX_CELLS_COMPUTED = 20_000_000
 
 _CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
 _CONSTANTS |= {"true": 1.0, "false": 0.0}
-_FUNCTIONS: dict[str, Callable[[float], float]] = {
-    name: getattr(math, name)
-    for name in ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan")
-} | {"abs": abs}
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
-
-
-@dataclass
-class Matrix:
-    values: Floats
-    lines: list[int]  # where each row starts
-    promises_conversion: bool = False  # its comment says that it is "converted ... below"
-
-
-@dataclass
-class Columns:
-    """Whole columns of one table, perhaps scaled."""
-
-    table: Matrix
-    values: Floats
-
-
-class Unsupported(LineError):
-    def __init__(self, line: int, what: str) -> None:
-        super().__init__(
-            line,
-            f"{what}. This statement could change the data, and only literal tables, scalar "
-            "arithmetic and the rescaling of whole columns are applied; remove it, or run the "
-            "file in MATLAB and write it out with savecase",
-        )
+_LOOSEST_FIRST = (("|",), ("&",), tuple(COMPARISONS))
 
 
 class Evaluator:
@@ -58,11 +40,10 @@ class Evaluator:
         self._variables = variables
         self._depth = 0
         self._cells_computed = 0
+        self._end: int | None = None  # what `end` stands for
 
     def unexpected(self) -> LineError:
         token = self._tokens.current
-        if token.kind == "symbol" and token.text in "'\"":
-            return Unsupported(token.line, "a text is not closed, or a table is transposed")
         shown = "the line's end" if token.kind == "newline" else repr(token.text[:40])
         return Unsupported(token.line, f"{shown} is not understood here")
 
@@ -76,43 +57,58 @@ class Evaluator:
         return self._tokens.take().text
 
     def expression(self, in_brackets: bool = False) -> Any:
-        tokens = self._tokens
+        if self._depth >= MAX_NESTING:
+            line = self._tokens.current.line
+            raise LineLimitError(line, f"nesting is past the limit of {MAX_NESTING}")
         self._depth += 1
-        if self._depth > MAX_NESTING:
-            raise LineLimitError(tokens.current.line, f"nesting is past the limit of {MAX_NESTING}")
-        value = self._product(in_brackets)
+        try:
+            return self._condition(0, in_brackets)
+        finally:
+            self._depth -= 1
+
+    def _condition(self, level: int, in_brackets: bool) -> Any:
+        if level == len(_LOOSEST_FIRST):
+            return self._range(in_brackets)
+        value = self._condition(level + 1, in_brackets)
+        while self._tokens.at(*_LOOSEST_FIRST[level]):
+            value = self._apply(self._tokens.take(), value, self._condition(level + 1, in_brackets))
+        return value
+
+    def _range(self, in_brackets: bool) -> Any:
+        line, first = self._tokens.current.line, self._sum(in_brackets)
+        if not self._tokens.accept(":"):
+            return first
+        first, last = (_whole(end, line) for end in (first, self._sum(in_brackets)))
+        self.spend(max(last - first, 0), line)
+        return value_of(np.arange(first, last + 1.0)[None], line)
+
+    def _sum(self, in_brackets: bool) -> Any:
+        tokens, value = self._tokens, self._product(in_brackets)
         while tokens.at("+", "-"):
             # [1 -2] has two elements, while [1 - 2] and [1-2] have one.
             if in_brackets and tokens.current.spaced and not tokens.space_follows():
                 break
             value = self._apply(tokens.take(), value, self._product(in_brackets))
-        self._depth -= 1
         return value
 
-    def subscripts(self, table: Matrix) -> tuple[list[int] | None, list[int]]:
-        """Read (rows, columns) as positions from 0, with None for all rows."""
+    def subscripts(self, table: Matrix, room: int = 0) -> tuple[NDArray, NDArray]:
+        """Reads (rows, columns). Either may go past the table by `room`."""
         self.expect("(")
-        rows = None if self._tokens.accept(":") else self._positions(table.values.shape[0])
+        rows = self.positions(len(table.values), room)
         self.expect(",")
-        columns = self._positions(table.values.shape[1])
+        columns = self.positions(table.values.shape[1], room)
         self.expect(")")
+        self.spend(len(rows) * len(columns), self._tokens.current.line)
         return rows, columns
 
-    def _positions(self, size: int) -> list[int]:
-        line = self._tokens.current.line
-        value = self.expression()
+    def positions(self, size: int, room: int) -> NDArray:
         if self._tokens.accept(":"):
-            first, last = (self._position(end, size, line) for end in (value, self.expression()))
-            return list(range(first, last + 1))
-        if isinstance(value, Matrix) and value.values.size <= size:
-            return [self._position(item, size, line) for item in value.values.ravel("F").tolist()]
-        return [self._position(value, size, line)]
-
-    @staticmethod
-    def _position(value: object, size: int, line: int) -> int:
-        if not (isinstance(value, float) and value.is_integer() and 1 <= value <= size):
-            raise Unsupported(line, f"an index is not a whole number from 1 to {size}")
-        return int(value) - 1
+            return np.arange(size)
+        line, outer, self._end = self._tokens.current.line, self._end, size
+        try:
+            return positions(self.expression(), size + room, line)
+        finally:
+            self._end = outer
 
     def _product(self, in_brackets: bool) -> Any:
         value = self._signed(self._power, in_brackets)
@@ -125,6 +121,8 @@ class Evaluator:
         while self._tokens.at("+", "-"):
             sign = (sign or 1.0) * (-1.0 if self._tokens.take().text == "-" else 1.0)
         value = operand(in_brackets)
+        if sign and isinstance(value, float):
+            return sign * value
         return (
             value if sign is None else self._apply(Token("symbol", "*", line, False), sign, value)
         )
@@ -138,26 +136,22 @@ class Evaluator:
         return value
 
     def _apply(self, token: Token, left: Any, right: Any) -> Any:
-        symbol = token.text.removeprefix(".")
-        if symbol == "*" and isinstance(right, Columns):
-            left, right = right, left
-        if isinstance(left, float) and isinstance(right, float):
-            return _real(token, _OPERATORS.get(symbol, math.pow), left, right)
-        if not (isinstance(left, Columns) and isinstance(right, float) and symbol in "*/"):
-            raise Unsupported(token.line, f"'{token.text}' here does not scale columns by a number")
-        if not math.isfinite(right) or (symbol == "/" and right == 0):
-            cause = f"columns are scaled by '{symbol} {right:g}'"
-            raise LineError(token.line, f"{cause}, which is not finite; is a baseKV 0?")
-        self._spend(left.values.size, token.line)
-        with np.errstate(all="ignore"):
-            return Columns(left.table, _OPERATORS[symbol](left.values, right))
+        self.spend(max(array_of(each, token.line).size for each in (left, right)), token.line)
+        return applied(token, left, right)
 
-    def _spend(self, cells: int, line: int) -> None:
+    def spend(self, cells: int, line: int) -> None:
         self._cells_computed += cells
         if self._cells_computed > MAX_CELLS_COMPUTED:
             raise LineLimitError(line, f"past the limit of {MAX_CELLS_COMPUTED:,} computed entries")
 
     def _primary(self, in_brackets: bool) -> Any:
+        tokens, value = self._tokens, self._atom(in_brackets)
+        if tokens.at("'") and tokens.follows_a_value():
+            line = tokens.take().line
+            return value_of(array_of(value, line).T, line)
+        return value
+
+    def _atom(self, in_brackets: bool) -> Any:
         tokens = self._tokens
         if tokens.current.kind == "number":
             return float(tokens.take().text.lower().replace("d", "e"))
@@ -183,53 +177,63 @@ class Evaluator:
         if token.text not in self._variables:
             return self._built_in(token, in_brackets)
         value = self._variables[token.text]
-        while tokens.accept("."):
+        while not isinstance(value, Unknown) and tokens.accept("."):
             field = self.name()
             if not isinstance(value, dict) or field not in value:
                 raise Unsupported(token.line, f"the field {field[:40]} is not set")
             value = value[field]
-        if not isinstance(value, Matrix | dict):
+        if isinstance(value, Unknown):
+            raise value.error
+        if isinstance(value, dict):
+            raise Unsupported(token.line, "a whole struct is used")
+        if not isinstance(value, Matrix):
             return value
-        if isinstance(value, Matrix) and self._at_call(in_brackets):
+        if self._at_call(in_brackets):
             rows, columns = self.subscripts(value)
-            if rows is None:
-                self._spend(len(value.values) * len(columns), token.line)
-                return Columns(value, value.values[:, columns])
-            if len(rows) == len(columns) == 1:
-                return float(value.values[rows[0], columns[0]])
-        elif isinstance(value, Matrix):
-            # MATLAB copies on assignment.
-            self._spend(value.values.size, token.line)
-            return Matrix(value.values.copy(), value.lines)
-        raise Unsupported(token.line, "only single entries and whole columns can be read")
+            value.check_known(columns)
+            return value_of(value.values[np.ix_(rows, columns)], token.line)
+        value.check_known()
+        # MATLAB copies on assignment.
+        self.spend(value.values.size, token.line)
+        return Matrix(value.values.copy(), value.lines)
 
     def _at_call(self, in_brackets: bool) -> bool:
         return self._tokens.at("(") and not (in_brackets and self._tokens.current.spaced)
 
-    def _built_in(self, token: Token, in_brackets: bool) -> float:
-        if token.text in _CONSTANTS:
-            return _CONSTANTS[token.text]
-        if token.text in _FUNCTIONS and self._at_call(in_brackets):
-            argument = self._parenthesised()
-            if isinstance(argument, float):
-                return _real(token, _FUNCTIONS[token.text], argument)
-            raise Unsupported(token.line, f"{token.text} is applied to more than one number")
-        raise Unsupported(token.line, f"{token.text[:40]} is not a known variable or function")
+    def _built_in(self, token: Token, in_brackets: bool) -> Any:
+        name, line = token.text, token.line
+        if name in _CONSTANTS or (name == "end" and self._end is not None):
+            return float(_CONSTANTS.get(name, self._end or 0))
+        match name, self._arguments() if self._at_call(in_brackets) else []:
+            case "struct", []:
+                return {}
+            case _, [value] if name in ELEMENTWISE:
+                self.spend(array_of(value, line).size, line)
+                return computed(token, ELEMENTWISE[name], array_of(value, line).astype(float))
+            case "find", [value] if array_of(value, line).shape[1] == 1:
+                return value_of(np.flatnonzero(array_of(value, line))[:, None] + 1.0, line)
+            case "size", [value, 1.0 | 2.0 as axis]:
+                return float(array_of(value, line).shape[int(axis) - 1])
+            case "zeros" | "ones", [height, width]:
+                shape = [max(_whole(each, line), 0) for each in (height, width)]
+                self.spend(max(math.prod(shape), *shape), line)
+                return value_of(np.full(shape, float(name == "ones")), line)
+        raise Unsupported(line, f"{name[:40]} is not a known variable or function")
+
+    def _arguments(self) -> list[Any]:
+        self.expect("(")
+        arguments: list[Any] = []
+        while not self._tokens.accept(")"):
+            if arguments:
+                self.expect(",")
+            arguments.append(self.expression())
+        return arguments
 
     def _matrix(self) -> Matrix | float:
         comment = self._tokens.rest_of_line().lower()
-        rows, lines = self._rows("]")
-        widths = [len(row) for row in rows]
-        usual = int(np.bincount(widths).argmax()) if rows else 0
-        for row, line in zip(rows, lines, strict=True):
-            if len(row) != usual:
-                raise LineError(line, f"this row has {len(row)} columns, where others have {usual}")
-            if not all(isinstance(cell, float) for cell in row):
-                raise Unsupported(line, "a table holds something other than single numbers")
-        if widths == [1]:
-            return rows[0][0]
-        values = np.array(rows, dtype=np.float64).reshape(len(rows), usual)
-        return Matrix(values, lines, "converted" in comment and "below" in comment)
+        table = joined(*self._rows("]"))
+        table.promises_conversion = "converted" in comment and "below" in comment
+        return table.values.item() if table.values.size == 1 else table
 
     def _rows(self, closer: str) -> tuple[list[list[Any]], list[int]]:
         tokens = self._tokens
@@ -264,9 +268,7 @@ class Evaluator:
         return row
 
 
-def _real(token: Token, function: Callable[..., float], *arguments: float) -> float:
-    try:
-        return function(*arguments)
-    except (ValueError, ArithmeticError):
-        shown = " and ".join(f"{argument:g}" for argument in arguments)
-        raise LineError(token.line, f"'{token.text}' of {shown} has no finite real value") from None
+def _whole(value: Any, line: int) -> int:
+    if not (isinstance(value, float) and value.is_integer()):
+        raise Unsupported(line, "a range or a size is not of whole numbers")
+    return int(value)

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from prlnumba.network.elements import listed
 from prlnumba.network.io.errors import reworded
 from prlnumba.network.io.notes import Notes
-from prlnumba.network.io.tables import MAX_CASE_BYTES, network_from_tables
-from prlnumba.network.model import Network, listed
+from prlnumba.network.io.tables.case import MAX_CASE_BYTES, network_from_tables
+from prlnumba.network.model import Network
 from prlnumba.support.checks import LimitError
 from prlnumba.support.storage import read_bytes
 
@@ -29,6 +30,8 @@ _NUMBER_TYPES |= {12: "i8", 13: "u8", 16: "u1", 17: "u2", 18: "u4"}
 _MATRIX, _COMPRESSED = 14, 15
 _STRUCT, _CHAR, _NUMERIC, _OPAQUE = 2, 4, range(6, 16), 17
 _COMPLEX_FLAG = 0x800
+# A case, and the struct in which pandapower says which branches it exported.
+_DEEPEST = 2
 
 _Elements = Iterator[tuple[int, memoryview]]
 
@@ -81,7 +84,7 @@ class _Reader:
                 raise LimitError(f"is past the limit of {MAX_VARIABLES:,} variables")
             if kind == _COMPRESSED:
                 kind, payload = self._next(self._elements(self._inflate(payload)))
-            name, value = self._array(kind, payload, is_variable=True)
+            name, value = self._array(kind, payload, depth=0)
             variables[name] = value
         # MATLAB keeps the innards of objects in a variable with no name.
         variables.pop("", None)
@@ -138,7 +141,7 @@ class _Reader:
             raise _damaged()
         return numbers.tolist()
 
-    def _array(self, kind: int, payload: memoryview, *, is_variable: bool) -> tuple[str, Any]:
+    def _array(self, kind: int, payload: memoryview, depth: int) -> tuple[str, Any]:
         if kind != _MATRIX:
             raise _damaged()
         if not payload:
@@ -159,8 +162,8 @@ class _Reader:
             return name, values.item() if size == 1 else values.reshape(shape, order="F")
         if array_class == _CHAR:
             return name, "".join(chr(int(code)) for code in self._ascii(elements))
-        if array_class == _STRUCT and size == 1 and is_variable:
-            return name, self._fields(elements)
+        if array_class == _STRUCT and size == 1 and depth < _DEEPEST:
+            return name, self._fields(elements, depth + 1)
         return name, _Unread()
 
     def _ascii(self, elements: _Elements) -> NDArray:
@@ -168,13 +171,13 @@ class _Reader:
         codes = self._numbers(elements)[:64]
         return codes[(codes > 0) & (codes < 128)]
 
-    def _fields(self, elements: _Elements) -> dict[str, Any]:
+    def _fields(self, elements: _Elements, depth: int) -> dict[str, Any]:
         width = max(self._integers(elements, 1, 1)[0], 1)
         names = self._next(elements)[1]
         if len(names) > width * MAX_VARIABLES:
             raise LimitError(f"a struct is past the limit of {MAX_VARIABLES:,} fields")
         return {
-            _text(names[at : at + width]): self._array(*self._next(elements), is_variable=False)[1]
+            _text(names[at : at + width]): self._array(*self._next(elements), depth)[1]
             for at in range(0, len(names), width)
         }
 

@@ -10,14 +10,14 @@ MAX_TOKENS = 500_000
 
 Kind = Literal["number", "name", "text", "symbol", "newline", "eof"]
 
-_NUMBER = r"(?:[0-9]++(?:\.(?!\.\.)[0-9]*+)?+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?+"
+_NUMBER = r"(?:[0-9]++(?:\.(?!\.\.|[*/^])[0-9]*+)?+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?+"
 _TOKEN = re.compile(
     rf"""(?P<gap>[^\S\n]++|\.\.\.[^\n]*+(?:\n|\Z)|[%\#][^\n]*+)
     |(?P<newline>\n)
     |(?P<number>{_NUMBER})
     |(?P<name>[A-Za-z][A-Za-z0-9_]*+)
     |(?P<text>'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+")
-    |(?P<symbol>\.[*/^]|.)""",
+    |(?P<symbol>\.[*/^]|[=~!<>]=|.)""",
     re.VERBOSE,
 )
 _PLAIN = r"[-+]?(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+"
@@ -67,6 +67,16 @@ class Tokens:
             "...", self._position
         )
 
+    def follows_a_value(self) -> bool:
+        """Then a quote is a transpose."""
+        return not self.current.spaced and _ends_a_value(self.previous)
+
+    def mark(self) -> tuple[int, int, Token, Token]:
+        return self._position, self._line, self.current, self.previous
+
+    def rewind(self, mark: tuple[int, int, Token, Token]) -> None:
+        self._position, self._line, self.current, self.previous = mark
+
     def rest_of_line(self) -> str:
         return self._text[self._position : self._position + 200].partition("\n")[0]
 
@@ -87,7 +97,9 @@ class Tokens:
         while match := _TOKEN.match(self._text, self._position):
             self._spend()
             kind, text, line = match.lastgroup, match[0], self._line
-            self._position = match.end()
+            if text[0] == "'" and not spaced and _ends_a_value(self.previous):
+                kind, text = "symbol", "'"
+            self._position += len(text)
             if text.endswith("\n"):
                 self._line += 1
             if kind != "gap":
@@ -104,6 +116,10 @@ class Tokens:
         self._count += 1
         if self._count > MAX_TOKENS:
             raise LineLimitError(self._line, f"the file is past the limit of {MAX_TOKENS:,} tokens")
+
+
+def _ends_a_value(token: Token) -> bool:
+    return token.kind in ("name", "number") or token.text in (")", "]", "}", "'", ".")
 
 
 def _without_block_comments(text: str) -> str:

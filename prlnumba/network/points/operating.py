@@ -1,32 +1,23 @@
-"""`operating_points`: every equilibrium of a network, with its proof and its stability."""
+"""`OperatingPoints`: a grid's equilibria, with their proof and their stability."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network.equations import unknowns_of, voltages_of
-from prlnumba.network.io.loading import load_network
-from prlnumba.network.model import BusId, Network
+from prlnumba.network.elements import BusId
+from prlnumba.network.model import Network
+from prlnumba.network.points.findings import Finding, Rows
+from prlnumba.network.points.islands import Islands
 from prlnumba.network.stability import indices as stability
 from prlnumba.network.stability import nearest
-from prlnumba.network.stability.normal import normal_row, row_of
+from prlnumba.network.stability.normal import row_of
+from prlnumba.network.stability.switching import by_pattern, switched
 from prlnumba.network.system import NetworkSystem
-from prlnumba.roots.methods import (
-    DEFAULT_BUDGET,
-    MAX_COUNTED_BUSES,
-    Effort,
-    repeated_method,
-)
-from prlnumba.roots.proof.certificate import Certificate, certify
-from prlnumba.roots.results import certificate_of
 from prlnumba.roots.solutions import Solutions
-from prlnumba.roots.solver import solve_with
-from prlnumba.support.checks import Complexes, Floats, check_choice, check_integer, check_seed
-from prlnumba.support.progress import Interrupted
-from prlnumba.support.storage import PathLike
+from prlnumba.support.checks import Complexes, Floats, check_choice, check_integer
 from prlnumba.support.views import frame, notebook_view
 from prlnumba.support.words import counted
 
@@ -45,8 +36,8 @@ class OperatingPoints:
     """The real solutions of a grid's power flow equations, from `operating_points`.
 
     Row k of each array is point k. The points are sorted by their lowest voltage, highest first,
-    and `len` counts them. Reactive limits are ignored, and only reported. The proof and the
-    stability indices are worked out when first asked for.
+    and `len` counts them. Without `q_limits`, reactive limits are only reported. The proof and
+    the stability indices are worked out when first asked for.
 
     Attributes
     ----------
@@ -54,6 +45,7 @@ class OperatingPoints:
         How many isolated points were found, and how many of those are proved.
     complete, exact : bool
         Whether there are no more, and whether that is proved. Otherwise `n_real` is a lower bound.
+        Beside a curve of solutions, a count of the isolated points may be complete, but not exact.
     reason : str
         Why there may be more, and what to try.
     normal : int or None
@@ -65,6 +57,11 @@ class OperatingPoints:
         Generation less demand, in MW + j·MVAr.
     broken_limits : ndarray, shape (points, buses)
         Whether a bus's generators are outside their reactive limits.
+    at_limit : ndarray, shape (points, buses)
+        With `q_limits`: 1 where a bus is held at Qmax, −1 at Qmin, and 0 elsewhere.
+    islands : tuple of OperatingPoints
+        Each island's own points. `n_real` is the product of their counts. Past 2²² voltages, the
+        rows are only those in which at most one island is off its normal point.
     instability_index, voltage_instability_index : ndarray
         The unstable modes of the machines and of the loads; −1 if linearising does not decide.
     stable : ndarray
@@ -96,21 +93,29 @@ class OperatingPoints:
     0.958
     """
 
-    system: NetworkSystem  # the equations, for `certify`
-    roots: Solutions  # of `system`: two, x and −x, for each point
-    _order: NDArray = field(init=False)
+    _found: Finding
 
-    def __post_init__(self) -> None:
-        rows = np.flatnonzero(self.roots.real[:, -1] > 0)
-        V = voltages_of(self.network.kinds, self.roots.real[rows])
-        order = np.lexsort(
-            [np.abs(np.angle(V)).sum(axis=1).round(6), -np.abs(V).min(axis=1).round(6)]
-        )
-        object.__setattr__(self, "_order", rows[order])
+    @cached_property
+    def _order(self) -> NDArray:
+        rows = self._found.rows
+        turn = np.exp(-1j * np.radians(self.network.slack_angle))
+        return rows._replace(voltages=rows.voltages * turn).order()
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return self._found.rows.only(self._order)
 
     @property
     def network(self) -> Network:
-        return self.system.network
+        return self._found.network
+
+    @property
+    def system(self) -> NetworkSystem:
+        return self._found.system
+
+    @property
+    def roots(self) -> Solutions:
+        return self._found.roots
 
     @property
     def bus_ids(self) -> tuple[BusId, ...]:
@@ -118,51 +123,56 @@ class OperatingPoints:
 
     @property
     def n_real(self) -> int:
-        return len(self._order)
+        return self._found.n_real
 
     @property
     def n_complex(self) -> int:
-        return self.system.solutions_in(self.roots.n_complex)
+        return self._found.n_complex
 
     @property
     def complete(self) -> bool:
-        return self.roots.complete
+        return self._found.complete
 
     @property
     def reason(self) -> str:
-        return self.roots.reason
+        return self._found.evidence.reason
 
     @property
     def method(self) -> str:
-        return self.roots.method
+        return self._found.method
 
     @property
     def settled(self) -> bool:
-        return self.roots.settled
+        return self._found.evidence.settled
 
     @property
     def growth(self) -> NDArray:
-        """For tracing: rows of (arcs followed, points found)."""
-        return self.roots.growth // [1, self.system.roots_per_solution]
+        """For tracing one system: rows of (arcs followed, points found)."""
+        first, *others = self._found.solved
+        return first.growth[: 0 if others else None] // [1, NetworkSystem.roots_per_solution]
+
+    @cached_property
+    def islands(self) -> tuple["OperatingPoints", ...]:
+        found = self._found
+        return tuple(map(OperatingPoints, found.parts)) if isinstance(found, Islands) else (self,)
 
     @property
     def not_isolated(self) -> Complexes:
         """The voltages at some points on curves of solutions, which `n_real` leaves out."""
-        on_curves = self.roots._real_on_curves()
-        return self._voltages(on_curves[on_curves[:, -1] > 0])
+        return self._found.on_curves.voltages
 
     @property
     def multiplicity(self) -> NDArray:
-        return self.roots.multiplicity[self._order]
+        return self._rows.multiplicity
 
-    @cached_property
+    @property
+    def at_limit(self) -> NDArray:
+        return self._rows.at_limit
+
+    @property
     def voltages(self) -> Complexes:
         """Per unit, with the slack at its own angle."""
-        return self._voltages(self.roots.real[self._order])
-
-    def _voltages(self, roots: Floats) -> Complexes:
-        turn = np.exp(1j * np.radians(self.network.slack_angle))
-        return voltages_of(self.network.kinds, roots) * turn
+        return self._rows.voltages
 
     @property
     def vm(self) -> Floats:
@@ -176,7 +186,7 @@ class OperatingPoints:
     @property
     def injections(self) -> Complexes:
         """Generation less demand at each bus, in MW + j·MVAr."""
-        return stability.power_injections(self.network, self.voltages) * self.network.base_mva
+        return stability.net_injections(self.network, self.voltages)
 
     @property
     def broken_limits(self) -> NDArray:
@@ -186,12 +196,16 @@ class OperatingPoints:
     @cached_property
     def instability_index(self) -> NDArray:
         """Unstable modes of the swing dynamics, or −1 where linearising does not decide."""
-        return stability.instability_index(self.network, self.voltages)
+        return self._index("swing")
 
     @cached_property
     def voltage_instability_index(self) -> NDArray:
         """Unstable modes of the loads, or −1 likewise."""
-        return stability.voltage_instability_index(self.network, self.voltages)
+        return self._index("voltage")
+
+    def _index(self, kind: str, rows: NDArray | slice = np.s_[:]) -> NDArray:
+        work = nearest.INDICES[kind]
+        return by_pattern(work, self.network, self.voltages[rows], self.at_limit[rows])
 
     @property
     def stable(self) -> NDArray:
@@ -199,7 +213,7 @@ class OperatingPoints:
 
     @cached_property
     def normal(self) -> int | None:
-        return normal_row(self.network, self.voltages, self.system.reached)
+        return normal_row(self.network, self._rows, self._found.normal)
 
     def index_one(
         self, kind: str = "swing", *, limit: int | None = None, progress: bool = False
@@ -228,24 +242,21 @@ class OperatingPoints:
         [1, 1, 1]
         """
         check_choice("kind", kind, nearest.INDICES)
-        most = self.n_real if limit is None else check_integer("limit", limit, 1)
-        return nearest.index_one(self.network, self.voltages, self.normal, kind, most, progress)
-
-    @cached_property
-    def _certificate(self) -> Certificate:
-        return certificate_of(self.system, self.roots)
+        most = len(self) if limit is None else check_integer("limit", limit, 1)
+        index_of = partial(self._index, kind)
+        return nearest.index_one(index_of, self.voltages, self.normal, most, progress)
 
     @property
     def n_proved(self) -> int:
-        return self.system.solutions_in(self._certificate.n_real)
+        return self._found.n_proved
 
     @property
     def exact(self) -> bool:
         """Whether it is proved that there are no other operating points."""
-        return self._certificate.exact and self.n_proved == self.n_real
+        return self._found.exact
 
     def __len__(self) -> int:
-        return self.n_real
+        return len(self._order)
 
     def __bool__(self) -> bool:
         """A result with no point is still an answer."""
@@ -307,22 +318,24 @@ class OperatingPoints:
 
     def _frame(self, rows: NDArray) -> "DataFrame":
         network, V = self.network, self.voltages[rows]
-        swing, load = (index(network, V) for index in nearest.INDICES.values())
-        columns = {
+        swing, load = (self._index(kind, rows) for kind in nearest.INDICES)
+        columns: dict[str, object] = {
             "normal": rows == self.normal,
             "stable": (swing == 0) & (load == 0),
             "instability_index": swing,
             "voltage_instability_index": load,
             "multiplicity": self.multiplicity[rows],
             "lowest_vm": np.abs(V).min(axis=1),
-            "losses_mw": stability.power_injections(network, V).real.sum(axis=1) * network.base_mva,
+            "losses_mw": stability.net_injections(network, V).real.sum(axis=1),
         }
+        if self._found.obeys_limits:
+            columns["at_limit"] = [named_limits(network, each) for each in self.at_limit[rows]]
         for name, values in (("vm", np.abs(V)), ("va", angles_of(V))):
             columns |= {f"{name}_{bus}": values[:, k] for k, bus in enumerate(self.bus_ids)}
         return frame(columns).set_axis(rows).rename_axis("row")
 
     def _repr_html_(self) -> str:
-        count = counted(len(self), "operating point")
+        count = counted(self.n_real, "isolated " * self._found.may_have_curves + "operating point")
         verdict = f"{count}: complete" + ", and proved exact" * self.exact
         verdict = verdict if self.complete else f"at least {count}. Not complete: {self.reason}"
         normal = "There is no normal point" if self.normal is None else "The normal one comes first"
@@ -336,77 +349,19 @@ class OperatingPoints:
         return f"OperatingPoints(n_real={self.n_real}, {verdict})"
 
 
+def normal_row(network: Network, rows: Rows, normal: Complexes | None) -> int | None:
+    """At the nose, Newton's method stops just short of a repeated root, which is not stable."""
+    if (row := row_of(rows.voltages, normal)) is None:
+        return None
+    is_stable = stability.is_stable(switched(network, rows.at_limit[row]), rows.voltages[row])
+    return row if is_stable else None
+
+
+def named_limits(network: Network, pattern: NDArray) -> dict[str, list[BusId]]:
+    """The buses that are held at each limit."""
+    sides = {"qmax": pattern > 0, "qmin": pattern < 0}
+    return {key: [network.bus_ids[k] for k in np.flatnonzero(at)] for key, at in sides.items()}
+
+
 def angles_of(voltages: Complexes) -> Floats:
     return np.where(np.abs(voltages) > _DEAD_BUS, np.degrees(np.angle(voltages)), 0.0) + 0.0
-
-
-def operating_points(
-    network: object,
-    *,
-    method: str = "auto",
-    seed: int = 0,
-    budget: float = DEFAULT_BUDGET,
-    checkpoint: PathLike | None = None,
-    progress: bool = False,
-) -> OperatingPoints:
-    """Every real solution of a grid's power flow equations, or as many as can be found.
-
-    Parameters
-    ----------
-    network : Network, path or name
-        Anything that `load_network` reads.
-    method : {"auto", "homotopy", "tracing"}
-        Homotopy finds every point, and tracing a proved lower bound. "auto" is homotopy up to
-        200,000 complex roots, or fewer on a short budget.
-    seed : int
-        One seed gives one result, unless the budget cuts the search short.
-    budget : float
-        The most seconds that tracing takes, or inf. The normal point is found however few.
-    checkpoint : str or path, optional
-        Tracing saves its work in this file, and resumes from it.
-    progress : bool
-        Whether to show progress bars.
-
-    Returns
-    -------
-    OperatingPoints
-        `exact` says whether it is proved that there are no more.
-
-    Examples
-    --------
-    >>> operating_points("case9").n_real
-    8
-    """
-    effort, seed = Effort.of(method, budget), check_seed(seed)
-    system = NetworkSystem(load_network(network))
-    try:
-        roots = solve_with(system, effort, seed, checkpoint, progress)
-    except Interrupted as stop:
-        raise Interrupted(OperatingPoints(system, stop.partial)) from None
-    points = OperatingPoints(system, roots)
-    return points if roots.complete or roots.evidence.roots_are_proved else _with_normal(points)
-
-
-def _with_normal(points: OperatingPoints) -> OperatingPoints:
-    """A path that homotopy loses may be the one to the normal point."""
-    system, roots = points.system, points.roots
-    kinds, normal = system.network.kinds, system.reached.normal
-    if normal is None or row_of(voltages_of(kinds, roots.real), normal) is not None:
-        return points
-    x = unknowns_of(kinds, normal[None])
-    if not certify(system, x, search=False).n_real:
-        return points
-    half = np.concatenate([roots.complex[: roots.n_complex // 2], x])
-    more = replace(
-        roots,
-        real=np.concatenate([roots.real, x, -x]),
-        multiplicity=np.append(roots.multiplicity, [1, 1]),
-        complex=np.concatenate([half, -half]),
-    )
-    return OperatingPoints(system, more)
-
-
-def repeated_grid_method(network: Network) -> str:
-    """The method for a grid whose parameters a search or an agent moves."""
-    check_integer(f"{network.name}: the number of buses", network.n_buses, 2, MAX_COUNTED_BUSES)
-    return repeated_method(NetworkSystem(network))
