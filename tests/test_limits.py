@@ -105,7 +105,7 @@ GO_TO = {
     "values in a `.json` file": lambda k: network_file("a.json", "[" + "0," * k + "0]"),
     "lists, objects and keys in a `.json` file": lambda k: network_file("a.json", "[" * k),
     "n, to save a system as `.json`": lambda n: prl.save_system("a.json", system(n)),
-    "size of a `.m` or `.mat` file, or an edge list": lambda k: prl.load_network(
+    "size of a `.m`, `.mat` or `.raw` file, or an edge list": lambda k: prl.load_network(
         empty_file("a.m", k)
     ),
     "columns of a MATPOWER table": lambda k: case_with("bus", 3, k),
@@ -121,6 +121,8 @@ GO_TO = {
     ),
     "lines of an edge list": lambda k: network_file("a.csv", "\n" * k),
     "characters in a line of an edge list": lambda k: network_file("a.csv", "a" * k),
+    "lines of a `.raw` file": lambda k: network_file("a.raw", "\n" * k),
+    "characters in a line of a `.raw` file": lambda k: network_file("a.raw", "1" * k),
     "an index in a pandapower net": pandapower_net,
 }
 
@@ -143,6 +145,7 @@ COSTLY = {
     "comments.m": ("", "%{\n%}\n", 8, ""),
     "sum.m": ("x = 1", "+1", 8, ";"),
     "empty rows.csv": ("from,to,b\n", "," * 44 + "\n", 8, ""),
+    "wide.raw": ("0,100,33\n\n\n", "1," * 4000 + "\n", 8, ""),
     "deep.json": ("", "[", 4, ""),
     "lists.json": ("[", "[],", 256, "[]]"),
     "texts.json": ('{"Q": [', '"ab",', 256, "0]}"),

@@ -88,6 +88,15 @@ def test_a_result_holds_and_gives_its_input(name, capsys):
         assert prlnumba.solve(prlnumba.load_system(name)).n_real == n_real
 
 
+@pytest.mark.parametrize("name", matching(r"whole-grids/.*"))
+def test_a_result_of_version_2_holds_and_gives_its_grid(name):
+    fields = fields_of(Path(name))
+    assert fields["format_version"] == 2
+    assert prlnumba.verify(name).holds
+    points = prlnumba.operating_points(name, q_limits=fields.get("q_limits", False))
+    assert points.n_real == fields["n_real"] > 0
+
+
 @pytest.mark.parametrize("name", matching(r".*/results\.json"))
 def test_a_report_is_drawn_again(name):
     blocks = fields_of(Path(name))["report"]

@@ -6,6 +6,7 @@ A released sample is never written again. A new format version gets a new name b
 import shutil
 import sys
 from contextlib import chdir, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -16,6 +17,8 @@ import prlnumba
 from prlnumba import cli, run
 from prlnumba.support.checkpoints import Checkpoint
 from prlnumba.support.storage import write_json
+from tests.network.grids import random_grid
+from tests.network.test_whole_grids import RESULTS
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -116,6 +119,17 @@ def _results():
         Path(path).unlink()
 
 
+def _whole_grids():
+    """Version 2: islands within their limits, a curve, and two slacks with an impedance load."""
+    grid = prlnumba.load_network(random_grid(3, 4))
+    two_slacks = replace(grid, kinds=np.where(grid.kinds == 2, 3, grid.kinds), pd_z=grid.pd / 2)
+    for name, solve in (
+        RESULTS | {"slacks": partial(prlnumba.operating_points, two_slacks)}
+    ).items():
+        if name not in ("islands", "limits"):
+            prlnumba.save_result(f"{name}.json", solve())
+
+
 def _searches():
     for name, search in SEARCHES.items():
         search(steps=3, checkpoint=f"{name}.npz")
@@ -130,6 +144,7 @@ def _tracing():
 WRITERS = {
     "inputs": _inputs,
     "results": _results,
+    "whole-grids": _whole_grids,
     "searches": _searches,
     "tracing": _tracing,
     "sweep": _sweep,

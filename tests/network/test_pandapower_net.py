@@ -1,13 +1,14 @@
 import copy
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from prlnumba import operating_points
 from prlnumba.network.io.loading import load_network
-from tests.network.samples import gap_to_runpp, mismatch, numbers_of
+from tests.network.samples import gap, gap_to_runpp, mismatch, numbers_of
 
 pp = pytest.importorskip("pandapower")
 LINE = "149-AL1/24-ST1A 110.0"
@@ -180,6 +181,13 @@ def test_exported_tables_keep_their_extra_columns(net, export, tmp_path):
         exported = to_mpc(net, str(tmp_path / "net.mat"), init="flat", mode="pf")
     network = load_network(tmp_path / "net.mat" if export == "file" else exported)
     assert mismatch(network, solved) < 1e-8
+
+
+def test_a_file_of_version_2():
+    """pandapower 2.14.11 wrote it, and gave this solution."""
+    points = operating_points(Path(__file__).parent / "inputs" / "pp_version_2.json")
+    vm, va = [1.02, 0.9795854843, 0.9723735642], [0, -151.666583961, -151.859496590]
+    assert gap(points, range(3), vm, va) < 1e-8
 
 
 def test_controllers_warn(net):
