@@ -1,6 +1,6 @@
 """Degenerate systems and grids whose number of real solutions is known by construction.
 
-Each family gives a system or a network, and its count, which is inf where there is a real curve.
+Each family gives a system or a network, and its count, which may be inf beside a real curve.
 All arithmetic is exact: a system is built in fractions, and only then turned to other axes.
 """
 
@@ -212,11 +212,17 @@ def ring_with_a_curve(n, rng):
     return tree.network(), math.inf if tree.count else 0
 
 
+class BesideCurves(int):
+    """The isolated points of a grid that has curves too."""
+
+
 def generator_behind_an_empty_bus(n, rng):
     """With the empty bus at 0 V, an idle generator behind it has any angle."""
     tree = Tree(n - 2, rng)
-    tree.attach(2, tree.susceptance(), 0.0, parent=tree.attach(1, tree.susceptance(), 0.0))
-    return tree.network(), math.inf if tree.count else 0
+    far, near = tree.susceptance(), tree.susceptance()
+    tree.attach(2, far, 0.0, parent=tree.attach(1, near, 0.0))
+    # Otherwise it is in phase or opposed. Opposed over equal lines, it is on the curve.
+    return tree.network(), BesideCurves(int(tree.count) * (1 + (near != far))) if tree.count else 0
 
 
 # Of every 100.
@@ -251,6 +257,8 @@ def verdict(subject, count, seed):
         proved, exact = proof.n_real, proof.exact
     if max(found.n_real, proved) > count or (exact and proved != count):
         return "wrong"
+    has_curves = isinstance(count, BesideCurves)
     if found.complete:
-        return "right" if found.n_real == count else "wrong"
-    return "curve" if count == math.inf else "incomplete"
+        is_told = not has_curves or (len(found.not_isolated) and not exact)
+        return "right" if found.n_real == count and is_told else "wrong"
+    return "curve" if count == math.inf or has_curves else "incomplete"

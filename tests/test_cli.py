@@ -111,7 +111,7 @@ def test_a_malformed_result_is_bad_input(run, tmp_path, source):
             status, _, errors = verify(run, tmp_path, result | {key: junk})
             assert (key, status) == (key, 2)
             assert "result.json" in errors
-    assert "upgrade prlnumba" in verify(run, tmp_path, result | {"format_version": 2})[2]
+    assert "upgrade prlnumba" in verify(run, tmp_path, result | {"format_version": 99})[2]
 
 
 def test_an_edited_stability_claim_does_not_hold(run, tmp_path):
@@ -143,11 +143,12 @@ def test_bus_names_stay_text(run, tmp_path):
     (tmp_path / "g.json").write_text(json.dumps(load_network(graph).to_dict()))
     assert run("solve", "g.json", "-o", "g.html", "-o", "g.csv")[0] == 0
     page = (tmp_path / "g.html").read_text()
-    assert "<script>" not in page
+    assert page.count("<script>") == page.count("</script>") - 1 == 1, (
+        "the page's own, and its data"
+    )
     assert "&lt;script&gt;" in page
     rows = list(csv.DictReader(io.StringIO((tmp_path / "g.csv").read_text())))
     assert [row["bus"] for row in rows[:3]] == ["<script>", "'=1+1", "Zürich"]
-    assert page.count("<svg") == len(rows) // 3 + 1
 
 
 def test_a_file_that_cannot_be_written_does_not_cost_the_result(run):

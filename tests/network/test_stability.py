@@ -229,7 +229,7 @@ def test_a_stable_point_that_nothing_leads_to_is_not_normal():
 
 def test_a_normal_point_that_homotopy_lost_is_put_back(monkeypatch):
     whole = operating_points("case4gs")
-    roots, x = whole.roots, whole.roots.real[whole._order[whole.normal]]
+    roots, x = whole.roots, whole.system.unknowns(whole.voltages)[whole.normal]
     kept = [np.abs(np.abs(z) - np.abs(x)).max(axis=1) > 1e-6 for z in (roots.real, roots.complex)]
     lost = replace(
         roots,

@@ -36,9 +36,7 @@ def test_the_normal_point_comes_first_and_keeps_its_number(buried):
     number, text = buried.normal + 1, format_result(buried)
     assert number > 40 and f"Q limits broken at {number} (normal) yes 0 0" in flat(text)
     assert f"{len(buried) - 40} more" in text
-    assert re.search("<h3>(.*?)</h3>", format_result(buried, "html"))[1].startswith(
-        f"Point {number} (normal)"
-    )
+    assert re.search("checked> (.*?)<", format_result(buried, "html"))[1] == f"{number} (normal)"
     stored = json.loads(format_result(buried, "json"))["solutions"]
     assert [k for k, point in enumerate(stored) if point["normal"]] == [buried.normal]
     rows = csv.DictReader(io.StringIO(format_result(buried, "csv")))

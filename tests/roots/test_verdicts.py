@@ -59,10 +59,16 @@ def test_a_root_past_the_range_of_doubles_leaves_the_count_incomplete(has_algebr
     assert (found.n_real, found.complete) == (0, False)
 
 
-@pytest.mark.parametrize("name", ["curve_of_solutions.json", "idle_generator_behind_empty_bus.m"])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_grid_with_a_curve_is_not_complete(name, seed, has_algebra):
-    points = operating_points(INPUTS / name, seed=seed)
+def test_beside_a_bus_that_turns_freely_only_the_isolated_points_are_complete(seed, has_algebra):
+    points = operating_points(INPUTS / "idle_generator_behind_empty_bus.m", seed=seed)
+    assert points.complete and not points.exact and len(points.not_isolated)
+    assert points.n_real == points.n_proved and "isolated" in points._repr_html_()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_grid_with_a_curve_is_not_complete(seed, has_algebra):
+    points = operating_points(INPUTS / "curve_of_solutions.json", seed=seed)
     assert not points.complete and "not all isolated" in points.reason
     assert points.n_real == points.n_proved
 

@@ -55,7 +55,7 @@ def test_a_stack_needs_an_index(tmp_path):
     [
         ('{"Q": [[[1]]],\n "c": [1,]}', "line 2: not valid JSON"),
         ('{"Q": [[[NaN]]]}', r"Q\[0, 0, 0\] is NaN"),
-        ('{"Q": [[["1"]]]}', "numbers only"),
+        ('{"Q": [[["one"]]]}', "numbers only"),
         ('{"Q": [[[1]], [[1, 2]]]}', "not a rectangular array"),
         ('{"Q": [[1]]}', r"shape \(n, n, n\)"),
         ('{"Q": [[[1]]], "A": [[[1]]]}', "exactly one of"),

@@ -23,7 +23,7 @@ from prlnumba.support.progress import Interrupted
 from prlnumba.systems.quadrics import high_precision
 
 MOST_SPLIT_BUSES = 8
-_FLOATING_STARTS, _SOLVED = 4, 1e-13
+_FLOATING_STARTS, _SOLVED, _ZERO = 4, 1e-13, 1e-13
 
 
 def empty_buses(network: Network) -> NDArray:
@@ -76,13 +76,27 @@ def _by_cases(network: Network, buses: list[int], job: Job) -> Cases:
         floating = cut_off(network, np.isin(np.arange(network.n_buses), grounded))
         if not floating.any():
             part = solve_system(NetworkSystem(network, grounded, passive), job)
-            found.cases.append(Case(part, np.arange(part.n_real), np.zeros(1, np.int8)))
+            found.cases.append(Case(part, _isolated_rows(part, buses), np.zeros(1, np.int8)))
             found.curves.append(part.on_curves)
         # Empty buses alone are at 0 V when cut off, which is another of the choices.
         elif (floating & ~is_empty).any():
             found.has_floating_cases = True
             found.curves.append(_on_curves(network, grounded, passive, floating, job))
     return found
+
+
+def _isolated_rows(part: Finding, empty: list[int]) -> NDArray:
+    """A bus with no current may happen to be at 0 V too, and so put its point on a curve."""
+    sizes, network = np.abs(part.rows.voltages), part.network
+    zeros = (sizes <= _ZERO * sizes.max(axis=1, keepdims=True)) & np.isin(
+        range(network.n_buses), empty
+    )
+    return np.flatnonzero(
+        [
+            not (cut_off(network, z) & (v > 0)).any()
+            for z, v in zip(zeros, sizes * ~zeros, strict=True)
+        ]
+    )
 
 
 def _check_pivots(circuit: Circuit) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from prlnumba import FileFormatError, load_network, operating_points
-from tests.network.raw_files import admittance, raw_text
+from tests.network.io.raw_files import admittance, raw_text
 from tests.network.samples import gap, numbers_of, tiny_case
 
 INPUTS = Path(__file__).parent / "inputs"

@@ -14,7 +14,7 @@ from scipy.io import savemat
 from prlnumba.network.io.loading import load_network
 from prlnumba.network.model import Network
 from tests.fuzzing import seeded, with_any_value
-from tests.network.raw_files import raw_text
+from tests.network.io.raw_files import raw_text
 from tests.network.samples import CASE, tiny_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
