@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from prlnumba.systems.quadrics import QuadricSystem
 
 
+_FOR_GRIDS = ("q_limits", "vmin", "vmax", "max_angle")
+
+
 def register(commands: Any) -> None:
     solve = commands.add_parser("solve", help="find, and prove, every real solution")
     solve.set_defaults(command=_solve)
@@ -40,19 +43,26 @@ def register(commands: Any) -> None:
     )
     solve.add_argument(
         "--method",
-        choices=("auto", "homotopy", "tracing"),
+        choices=("auto", "homotopy", "tracing", "subdivision"),
         default="auto",
-        help="homotopy finds all, and tracing a proved lower bound; auto picks by size",
+        help="homotopy finds all, and tracing a proved lower bound; subdivision proves that a grid "
+        "has no other point; auto picks by size",
     )
+    for flag, unit, text in (
+        ("--vmin", "PU", "every |V| at least this"),
+        ("--vmax", "PU", "every |V| at most this"),
+        ("--max-angle", "DEGREES", "at most this across each branch"),
+    ):
+        solve.add_argument(flag, type=float, metavar=unit, help=f"only a grid's points with {text}")
     solve.add_argument(
         "--budget",
         type=float,
         default=600.0,
         metavar="SECONDS",
-        help="the most that tracing takes, or inf (default: 600)",
+        help="the most that tracing and subdivision take, or inf (default: 600)",
     )
     solve.add_argument(
-        "--checkpoint", metavar="PATH", help="tracing saves its work here, and resumes from it"
+        "--checkpoint", metavar="PATH", help="save long work here, and resume from it"
     )
     solve.add_argument("--seed", type=int, default=0, help="default: 0")
     add_source(solve)
@@ -60,9 +70,8 @@ def register(commands: Any) -> None:
 
 def _solve(options: argparse.Namespace) -> int:
     from prlnumba.network.model import Network
-    from prlnumba.report.solutions.outputs import format_of, rendered, result_fields
+    from prlnumba.report.solutions.outputs import format_of, rendered, result_fields, write_result
     from prlnumba.report.solutions.verdicts import statement
-    from prlnumba.support.storage import write_text
 
     subject = load(options)
     is_grid = isinstance(subject, Network)
@@ -70,7 +79,9 @@ def _solve(options: argparse.Namespace) -> int:
     for path in files:
         if path.resolve() == Path(options.file).resolve():
             raise ValueError(f"{path}: --output would replace the input file")
-    for flag in ("index_one", "q_limits"):
+    if options.method == "subdivision" and not is_grid:
+        raise ValueError("--method subdivision applies only to a grid")
+    for flag in ("index_one", *_FOR_GRIDS):
         if getattr(options, flag) and not is_grid:
             raise ValueError(f"--{flag.replace('_', '-')} applies only to a grid")
     if options.checkpoint and Path(options.checkpoint).resolve() in map(Path.resolve, files):
@@ -83,7 +94,7 @@ def _solve(options: argparse.Namespace) -> int:
     )
     try:
         for path, to in files.items():
-            write_text(path, rendered(result, to))
+            write_result(path, result, to)
     finally:
         # A file that cannot be written must not cost the user the result.
         print(rendered(result, printed, options.all), end="")
@@ -100,7 +111,7 @@ def _found(subject: "QuadricSystem | Network", options: argparse.Namespace) -> t
 
     solver: Any = operating_points if isinstance(subject, Network) else solve
     settings = {key: getattr(options, key) for key in ("method", "seed", "budget", "checkpoint")}
-    settings |= {"q_limits": True} if options.q_limits else {}
+    settings |= {key: getattr(options, key) for key in _FOR_GRIDS if isinstance(subject, Network)}
     try:
         return solver(subject, **settings, progress=True), 0
     except Interrupted as stop:

@@ -10,7 +10,8 @@ def verify(path: PathLike) -> Verdict:
     """Checks every claim in a result file, trusting none.
 
     Each solution is proved again. What no proof covers, such as a repeated root or a count that is
-    complete but not exact, is checked by solving again from another seed.
+    complete but not exact, is checked by solving again from another seed. A subdivision's
+    certificate is checked step by step, with no search.
 
     Parameters
     ----------

@@ -14,6 +14,8 @@ class Basis(StrEnum):
     AGREEMENT = "agreement"
     # Algebra on the exact coefficients gives as many roots as were found.
     ALGEBRA = "algebra"
+    # Boxes cover the real space, and each is proved to hold a known root or none.
+    SUBDIVISION = "subdivision"
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from prlnumba.support.checks import check_choice, check_positive
 from prlnumba.systems.equations import Equations, dense_path_count
 
 METHODS = ("auto", "homotopy", "tracing")
+GRID_METHODS = (*METHODS, "subdivision")
 DEFAULT_BUDGET = 600.0
 # Homotopy is affordable up to this many paths: about a minute for a grid, and less for a system.
 AUTO_PATHS = 200_000
@@ -27,15 +28,23 @@ class Effort(NamedTuple):
 
     method: str
     paths: int  # the most for which "auto" is homotopy
-    deadline: float  # for tracing, on the clock of time.monotonic
+    deadline: float  # for tracing and subdivision, on the clock of time.monotonic
+    budget: float = 0.0  # the seconds that were given, which unlike the clock can decide a method
 
     @classmethod
-    def of(cls, method: object, budget: object) -> "Effort":
-        name = check_choice("method", method, METHODS)
+    def of(cls, method: object, budget: object, methods: tuple[str, ...] = METHODS) -> "Effort":
+        name = check_choice("method", method, methods)
         seconds = math.inf if budget == math.inf else check_positive("budget", budget)
         # A system this small takes milliseconds, whatever the budget.
         paths = int(min(AUTO_PATHS, max(seconds * _PATHS_PER_SECOND, 1024)))
-        return cls(name, paths, time.monotonic() + seconds)
+        return cls(name, paths, time.monotonic() + seconds, seconds)
+
+    def part(self, share: float) -> "Effort":
+        """With this share of the time that is left."""
+        now = time.monotonic()
+        return self._replace(
+            deadline=now + share * (self.deadline - now), budget=share * self.budget
+        )
 
 
 def choose_method(path_count: Callable[[int], int | None], method: str, paths: int) -> str:

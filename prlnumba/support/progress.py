@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 
 def progress_bar(
-    label: str, total: int | None, *, unit: str, show: bool = True, done: int = 0
+    label: str, total: int | None, *, unit: str, show: bool = True, done: float = 0, **options: Any
 ) -> tqdm:
     """A bar on stderr that appears only if the work lasts, and keeps a log file short."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
@@ -23,6 +23,15 @@ def progress_bar(
         mininterval=0.2 if on_terminal else 15.0,
         maxinterval=60.0,
         dynamic_ncols=True,
+        **options,
+    )
+
+
+def share_bar(label: str, done: float, *, show: bool) -> tqdm:
+    """For work that is counted from 0 to 1. The time left is from the mean speed so far."""
+    layout = "{l_bar}{bar}| [{elapsed}, about {remaining} left{postfix}]"
+    return progress_bar(
+        label, 1, unit="", show=show, done=done, bar_format=layout, smoothing=0, miniters=0
     )
 
 

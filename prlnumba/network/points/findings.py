@@ -1,18 +1,19 @@
 """What is known of a grid's points: from one system, or from several cases that cover them."""
 
-import time
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.network.model import Network
+from prlnumba.network.subdivision.certificate import Proof
+from prlnumba.network.subdivision.region import EVERYWHERE, Region
 from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.evidence import Basis, Evidence
 from prlnumba.roots.methods import Effort
@@ -22,7 +23,7 @@ from prlnumba.support.storage import PathLike
 
 # Points this near, relative to their largest voltage, are taken for one.
 SAME_POINT = 1e-6
-_WEAKEST_FIRST = (Basis.NONE, Basis.AGREEMENT, Basis.ALGEBRA, Basis.SIMPLE_ENDS)
+_WEAKEST_FIRST = (Basis.NONE, Basis.AGREEMENT, Basis.ALGEBRA, Basis.SIMPLE_ENDS, Basis.SUBDIVISION)
 
 
 class Job(NamedTuple):
@@ -30,16 +31,20 @@ class Job(NamedTuple):
     seed: int
     checkpoint: PathLike | None
     progress: bool
+    region: Region = EVERYWHERE
+    label: str = ""  # which island and which pattern of limits
+    stored: Mapping[str, Proof] = {}  # by label: certificates to check, in place of a search
 
     def part(self, name: str, share: float = 1) -> "Job":
-        """With its own checkpoint, and this share of the time that is left."""
-        now, path = time.monotonic(), self.checkpoint
-        effort = self.effort._replace(deadline=now + share * (self.effort.deadline - now))
-        return self._replace(effort=effort, checkpoint=path and Path(f"{path}.parts") / name)
+        """With its own checkpoint and label, and this share of the time that is left."""
+        path = self.checkpoint and Path(f"{self.checkpoint}.parts") / name
+        label = f"{self.label}/{Path(name).stem}".lstrip("/")
+        return self._replace(effort=self.effort.part(share), checkpoint=path, label=label)
 
     def hurried(self) -> "Job":
         """After Ctrl-C: it finds Newton's solution and little more."""
-        return Job(Effort("tracing", 0, 0.0), self.seed, None, False)
+        method = "subdivision" if self.effort.method == "subdivision" else "tracing"
+        return self._replace(effort=Effort(method, 0, 0.0), checkpoint=None, progress=False)
 
 
 class Rows(NamedTuple):
@@ -106,6 +111,11 @@ class Finding(ABC):
         """The roots of each system that was solved."""
 
     @property
+    def subdivided(self) -> list[Any]:
+        """The parts that were solved by subdivision."""
+        return []
+
+    @property
     def n_real(self) -> int:
         return len(self.rows.voltages)
 
@@ -129,7 +139,7 @@ class Finding(ABC):
     @property
     def method(self) -> str:
         methods = [roots.method for roots in self.solved]
-        return max(methods, key=("homotopy", "tracing").index)
+        return max(methods, key=("homotopy", "tracing", "subdivision").index)
 
     @property
     def paths(self) -> dict[str, int]:
@@ -235,6 +245,10 @@ class Cases(Finding):
     @property
     def solved(self) -> list[Solutions]:
         return [roots for case in self.cases for roots in case.finding.solved]
+
+    @property
+    def subdivided(self) -> list[Any]:
+        return [part for case in self.cases for part in case.finding.subdivided]
 
 
 def _sizes(voltages: Complexes) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -118,6 +119,10 @@ class Islands(Finding):
     def solved(self) -> list[Solutions]:
         return [roots for part in self.parts for roots in part.solved]
 
+    @property
+    def subdivided(self) -> list[Any]:
+        return [each for part in self.parts for each in part.subdivided]
+
 
 def combined(masks: list[NDArray], points: list[Complexes | None]) -> Complexes | None:
     voltages = np.empty(len(masks[0]), complex)
@@ -133,7 +138,9 @@ def solve_islands(network: Network, job: Job, solve: Callable[[Network, Job], Fi
         return solve(network, job)
     parts, is_interrupted = [], False
     for k, mask in enumerate(masks):
-        own = job.hurried() if is_interrupted else job.part(f"island{k + 1}", 1 / (len(masks) - k))
+        own = (job.hurried() if is_interrupted else job).part(
+            f"island{k + 1}", 1 / (len(masks) - k)
+        )
         try:
             parts.append(solve(network.only(mask), own))
         except Interrupted as stop:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from prlnumba.network.elements import SLACK
 from prlnumba.network.model import Network
 from prlnumba.network.points.findings import Case, Cases, Finding, Job
-from prlnumba.network.points.zeros import solve_grid
+from prlnumba.network.points.proving import solve_connected
 from prlnumba.network.stability.switching import (
     breaches,
     choices,
@@ -47,19 +47,21 @@ def solve_within_limits(network: Network, job: Job) -> Finding:
     total, found = math.prod(map(len, choices(network))), WithinLimits(network, job.seed, [], [])
     method = _method(network, total, job)
     job = job._replace(effort=job.effort._replace(method=method))
-    is_every = method == "homotopy" or total <= _EVERY_TRACED
+    is_every = method == "homotopy" or total <= (
+        _EVERY_TRACED if method == "tracing" else MAX_PATTERNS
+    )
     queue, stop = _Queue(network, is_every), "they were the likeliest"
     with progress_bar("patterns", total if is_every else None, unit="", show=job.progress) as bar:
         for pattern, grid in queue:
             part = job.part(f"{digest(pattern)}.npz", 1 if total == 1 else 1 / 4)
             try:
-                _add(found, solve_grid(grid, part._replace(progress=False)), pattern, queue)
+                _add(found, solve_connected(grid, part._replace(progress=False)), pattern, queue)
             except Interrupted as interrupt:
                 _add(found, interrupt.partial, pattern, queue)
                 found.reason = _unfinished(len(found.cases), total, "it was interrupted")
                 raise Interrupted(found) from None
             bar.update()
-            if method == "tracing" and time.monotonic() >= job.effort.deadline:
+            if method != "homotopy" and time.monotonic() >= job.effort.deadline:
                 stop = "the time budget ran out"
                 break
     if len(found.cases) < total:
@@ -73,7 +75,8 @@ def _unfinished(done: int, total: int, why: str) -> str:
 
 def _method(network: Network, total: int, job: Job) -> str:
     """Homotopy if all the patterns' paths together are within the effort."""
-    method = job.effort.method
+    if (method := job.effort.method) == "subdivision":
+        return method
     left = most = MAX_PATHS if method == "homotopy" else job.effort.paths
     if method != "tracing" and total <= MAX_PATTERNS:
         for pattern in product(*choices(network)):

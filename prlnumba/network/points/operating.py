@@ -11,10 +11,12 @@ from prlnumba.network.elements import BusId
 from prlnumba.network.model import Network
 from prlnumba.network.points.findings import Finding, Rows
 from prlnumba.network.points.islands import Islands
+from prlnumba.network.points.subdivided import Undecided, region_of, undecided_in
 from prlnumba.network.stability import indices as stability
 from prlnumba.network.stability import nearest
 from prlnumba.network.stability.normal import row_of
 from prlnumba.network.stability.switching import by_pattern, switched
+from prlnumba.network.subdivision.region import EVERYWHERE, Region
 from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.solutions import Solutions
 from prlnumba.support.checks import Complexes, Floats, check_choice, check_integer
@@ -46,6 +48,13 @@ class OperatingPoints:
     complete, exact : bool
         Whether there are no more, and whether that is proved. Otherwise `n_real` is a lower bound.
         Beside a curve of solutions, a count of the isolated points may be complete, but not exact.
+    region : Region
+        Where those hold: its `vmin`, `vmax` and `max_angle` are None if it is "everywhere".
+    undecided : Undecided
+        The boxes that subdivision left open: `vm` (boxes, buses, 2) and `angles` (boxes, branches,
+        2), with `share`, an estimate of the work that is left.
+    carrying_buses : list
+        If subdivision proves that there is no point, the buses whose equations carry most weight.
     reason : str
         Why there may be more, and what to try.
     normal : int or None
@@ -71,7 +80,7 @@ class OperatingPoints:
     not_isolated : ndarray
         The voltages at some points on curves of solutions, which `n_real` leaves out.
     method : str
-        "homotopy" or "tracing".
+        "homotopy", "tracing" or "subdivision".
     settled : bool
         Whether tracing stopped because it found nothing new.
     growth : ndarray
@@ -136,6 +145,20 @@ class OperatingPoints:
     @property
     def reason(self) -> str:
         return self._found.evidence.reason
+
+    @property
+    def region(self) -> Region:
+        return region_of(self._found.subdivided)
+
+    @property
+    def undecided(self) -> Undecided:
+        return undecided_in(self.network, self._found.subdivided)
+
+    @property
+    def carrying_buses(self) -> list[BusId]:
+        parts = [part for part in self._found.subdivided if part.exact and not part.n_real]
+        buses = dict.fromkeys(bus for part in parts for bus in part.carrying_buses)
+        return list(buses) if self.exact and not self.n_real else []
 
     @property
     def method(self) -> str:
@@ -336,6 +359,7 @@ class OperatingPoints:
 
     def _repr_html_(self) -> str:
         count = counted(self.n_real, "isolated " * self._found.may_have_curves + "operating point")
+        count += f" with {self.region}" * (self.region != EVERYWHERE)
         verdict = f"{count}: complete" + ", and proved exact" * self.exact
         verdict = verdict if self.complete else f"at least {count}. Not complete: {self.reason}"
         normal = "There is no normal point" if self.normal is None else "The normal one comes first"
@@ -345,6 +369,7 @@ class OperatingPoints:
 
     def __repr__(self) -> str:
         reason = f", reason={self.reason!r}" * (not self.complete)
+        reason = f", region={str(self.region)!r}" * (self.region != EVERYWHERE) + reason
         verdict = f"complete={self.complete}, method={self.method!r}{reason}"
         return f"OperatingPoints(n_real={self.n_real}, {verdict})"
 

@@ -1,5 +1,6 @@
 """Result files for networks: the grid, its operating points, and the proof's other roots."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from prlnumba.network.points.operating import OperatingPoints, angles_of, named_
 from prlnumba.network.points.solved import Solved
 from prlnumba.network.stability import indices as stability
 from prlnumba.network.stability.switching import by_pattern, switched
+from prlnumba.network.subdivision.region import MAX_VOLTAGE
 from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.proof.certificate import certify
 from prlnumba.roots.results import claims, witnesses
@@ -25,6 +27,7 @@ _MOVES = 1e-5
 _SINGULAR = 1e-7
 # What the voltage index takes a load to be. The first result files have no such key.
 LOAD_MODEL = "adaptive admittance"
+_MOST_UNDECIDED_NUMBERS = 500_000
 _POLAR = ("vm", "va")
 
 
@@ -51,6 +54,7 @@ def network_result(
     ]
     curves = zip(_stored(found, found.on_curves), *found.on_curves[::2], strict=True)
     fields = claims(found.roots, found.certificate) if isinstance(found, Solved) else _claims(found)
+    fields |= _of_subdivision(points)
     fields |= {
         "bus_ids": list(points.bus_ids),
         "load_model": LOAD_MODEL,
@@ -112,6 +116,22 @@ def _claims(found: Finding) -> dict[str, Any]:
             {"bus_ids": list(part.network.bus_ids)} | _counts(part) for part in found.parts
         ]
     return fields
+
+
+def _of_subdivision(points: OperatingPoints) -> dict[str, Any]:
+    if not (parts := points._found.subdivided):
+        return {}
+    sizes, angles, share = points.undecided
+    undecided: dict[str, Any] = {"boxes": len(sizes), "share": share}
+    if sizes.size + angles.size <= _MOST_UNDECIDED_NUMBERS:
+        undecided |= {"vm": np.minimum(sizes, MAX_VOLTAGE).tolist(), "angles": angles.tolist()}
+    return {
+        "region": asdict(points.region),
+        "boxes": sum(part.boxes for part in parts),
+        "undecided": undecided,
+        "carrying_buses": points.carrying_buses,
+        "certificates": {part.label: part.proof.fields() for part in parts},
+    }
 
 
 def free_buses(network: Network, voltages: Complexes) -> tuple[list[BusId], bool]:

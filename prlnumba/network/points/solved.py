@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from prlnumba.network.points.findings import Finding, Job, Rows
+from prlnumba.network.proofs import proved_errors
 from prlnumba.network.stability.normal import row_of
 from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.evidence import Basis, Evidence
-from prlnumba.roots.projective import times_two_to
-from prlnumba.roots.proof.boxes import TOLERANCE, Prover, disjoint
-from prlnumba.roots.proof.certificate import Certificate, boxes_at, certify
+from prlnumba.roots.proof.certificate import Certificate, certify
 from prlnumba.roots.results import certificate_of
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve_with
@@ -70,21 +69,11 @@ def normal_of(system: NetworkSystem) -> Complexes | None:
     return None if normal is None else normal * system.turn
 
 
-def proved_errors(system: NetworkSystem, voltages: Complexes) -> Floats:
-    """How far each point's voltages are, at most, from a simple solution of its own; or inf."""
-    prover, x = Prover(system), system.unknowns(voltages).astype(complex)
-    boxes, scales = boxes_at(prover, x, TOLERANCE), prover.scaling.of_roots
-    gaps = np.abs(times_two_to(boxes.centres, scales) - x) + np.ldexp(boxes.radii[:, None], scales)
-    gain = np.abs(system.circuit.expansion).sum(axis=1).max()
-    errors = 2 * gain * (gaps.max(axis=1) + 1e-15 * np.abs(voltages).max(axis=1))
-    return np.where(disjoint(boxes) & boxes.is_real, errors, np.inf)
-
-
 def solve_system(system: NetworkSystem, job: Job) -> Solved:
     if system.n == 1:
         return Solved(system, _only_slacks(system, job.seed))
     try:
-        roots = solve_with(system, *job)
+        roots = solve_with(system, job.effort, job.seed, job.checkpoint, job.progress)
     except Interrupted as stop:
         raise Interrupted(Solved(system, stop.partial)) from None
     found = Solved(system, roots)

@@ -127,6 +127,7 @@ def verify_network_result(path: PathLike, fields: Mapping[str, Any]) -> Verdict:
         both = Rows.joined([rows, curves])
         _check_slacks(network, both.voltages)
         has_limits = both.at_limit.any() or fields.get("q_limits")
+        require(not (system and "region" in fields), "it has a region, but was solved without one")
         require(not (system and has_limits), "it speaks of limits, but was solved without them")
         found = audit.findings()
         derived = derived_fields(network, rows, audit.normal, load_model)

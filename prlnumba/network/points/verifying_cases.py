@@ -12,9 +12,10 @@ from prlnumba.network.model import Network
 from prlnumba.network.points.findings import SAME_POINT, Finding, Job, Rows
 from prlnumba.network.points.islands import Islands, combined, island_masks
 from prlnumba.network.points.operating import OperatingPoints
-from prlnumba.network.points.solved import normal_of, proved_errors
+from prlnumba.network.points.solved import normal_of
 from prlnumba.network.points.solving import find
-from prlnumba.network.points.zeros import cut_off, empty_buses
+from prlnumba.network.points.subdivided import undecided_in
+from prlnumba.network.proofs import errors_with_zeros
 from prlnumba.network.stability.normal import row_of
 from prlnumba.network.stability.switching import (
     breaches,
@@ -23,14 +24,23 @@ from prlnumba.network.stability.switching import (
     normal_with_limits,
     switched,
 )
+from prlnumba.network.subdivision.certificate import Proof
+from prlnumba.network.subdivision.region import EVERYWHERE, MAX_VOLTAGE, Region
 from prlnumba.network.system import NetworkSystem
 from prlnumba.roots.claims import Count
-from prlnumba.roots.methods import Effort
+from prlnumba.roots.methods import GRID_METHODS, Effort
 from prlnumba.roots.proof.certificate import STORED_TOLERANCE
 from prlnumba.roots.tracing.proved import twins
 from prlnumba.roots.tracing.singular import are_on_curves
 from prlnumba.roots.verification import require
-from prlnumba.support.checks import Complexes, LimitError, check_flag, check_integer, check_seed
+from prlnumba.support.checks import (
+    Complexes,
+    LimitError,
+    check_flag,
+    check_integer,
+    check_reals,
+    check_seed,
+)
 from prlnumba.support.storage import PathLike, in_file
 from prlnumba.support.words import counted
 
@@ -62,8 +72,20 @@ class CaseAudit:
             if not isinstance(islands := fields.get("islands", []), list):
                 raise ValueError("'islands' must be a list")
             self._islands = [(Count.read(each), each.get("bus_ids")) for each in islands]
+            self._read_subdivision(path, fields)
         except ValueError as error:
             raise in_file(path, error) from error
+
+    def _read_subdivision(self, path: PathLike, fields: Mapping[str, Any]) -> None:
+        parts = {key: fields.get(key, {}) for key in ("region", "certificates", "undecided")}
+        for key, part in parts.items():
+            if not isinstance(part, Mapping):
+                raise ValueError(f"{key!r} must be an object")
+        self._region = Region.of(*map(parts["region"].get, ("vmin", "vmax", "max_angle")))
+        self._proofs = {
+            name: Proof.read(path, each) for name, each in parts["certificates"].items()
+        }
+        self._undecided, self._carrying = parts["undecided"], fields.get("carrying_buses")
 
     @cached_property
     def _grids(self) -> list[Network]:
@@ -84,7 +106,10 @@ class CaseAudit:
 
     def _solve_island(self, k: int) -> Finding:
         """From another seed, so that it does not repeat the steps that made the file."""
-        job = Job(Effort.of("homotopy", math.inf), (self._seed + 1) % 2**64, None, True)
+        is_subdivided = self._region != EVERYWHERE or (self._proofs and self._has_limits)
+        effort = Effort.of("subdivision" if is_subdivided else "homotopy", math.inf, GRID_METHODS)
+        label = f"island{k + 1}" * (len(self._grids) > 1)
+        job = Job(effort, (self._seed + 1) % 2**64, None, True, self._region, label, self._proofs)
         try:
             return find(self._grids[k], job, self._has_limits)
         except LimitError:
@@ -97,6 +122,10 @@ class CaseAudit:
     def findings(self) -> str:
         listed, whole = self.counts
         self._check_limits()
+        sides = self._region.sides(
+            self._network, self._rows.voltages, np.zeros(len(self._rows.voltages))
+        )
+        require((sides >= 0).all(), "a solution is outside the region")
         proved = self._check_solutions()
         require(
             listed.n_real == len(self._rows.voltages) <= whole.n_real and listed.n_proved <= proved,
@@ -108,15 +137,40 @@ class CaseAudit:
         self._check_islands(whole)
         noun = "isolated " * self._only_isolated + "real solution"
         within = " within the reactive limits" * self._has_limits
+        within += f" with {self._region}" * (self._region != EVERYWHERE)
         count = counted(whole.n_real, noun).replace(",", "") + within
         if whole.complete or whole.exact:
             self._check_total(whole, self._again)
             require(self._only_isolated or not self._again.may_have_curves, "there may be curves")
             how = "proved by solving again" if whole.exact else "by path accounting done again"
+            if self._proofs:
+                how = "proved by " + ("its certificate" if self._has_steps else "solving again")
+                true = OperatingPoints(self._again).carrying_buses
+                is_true = self._carrying in (None, true) or not self._has_steps
+                require(is_true, "'carrying_buses' are not those that the certificate weighs most")
             return f"{'exactly ' * whole.exact}{count}; no more, {how}{self._check_curves()}"
         count = counted(listed.n_real, noun).replace(",", "") + within
         more = f"; that {whole.n_real:,} were found is not checked" * (whole != listed)
+        more += self._check_undecided()
         return f"at least {count}, {proved:,} proved{more}{self._check_curves()}"
+
+    @property
+    def _has_steps(self) -> bool:
+        return all(proof.steps.are_kept for proof in self._proofs.values())
+
+    def _check_undecided(self) -> str:
+        if not self._undecided.get("boxes"):
+            return ""
+        if self._has_limits or not self._has_steps or len(self._proofs) < len(self._grids):
+            return "; what it says of the undecided boxes is not checked"
+        left, stored = undecided_in(self._network, self._again.subdivided), self._undecided
+        is_same = stored["boxes"] == len(left.vm) and self._again.n_real == self.counts[1].n_real
+        for key, true in (("vm", np.minimum(left.vm, MAX_VOLTAGE)), ("angles", left.angles)):
+            if is_same and key in stored:
+                given = check_reals(f"'undecided': {key!r}", stored[key])
+                is_same = given.shape == true.shape and np.allclose(given, true, 1e-9, 1e-9)
+        require(is_same, "'undecided' is not what its certificate leaves open")
+        return f"; no more outside {counted(len(left.vm), 'box', 'boxes')}, by its certificate"
 
     def _check_limits(self) -> None:
         rows, states = Rows.joined([self._rows, self._curves]), choices(self._network)
@@ -162,6 +216,8 @@ class CaseAudit:
             )
 
     def _check_total(self, count: Count, again: Finding) -> None:
+        is_shown = again.complete or not again.subdivided
+        require(is_shown, f"it is not proved that there are no more: {again.evidence.reason}")
         require(
             again.complete and again.n_real == count.n_real,
             f"the file claims {count.n_real} in all, but solving again finds "
@@ -196,15 +252,8 @@ class CaseAudit:
 
 
 def _are_proved(network: Network, voltages: Complexes) -> NDArray:
-    """An empty bus that is listed at exactly 0 V is taken as grounded."""
-    zeros, is_proved = (voltages == 0) & empty_buses(network), np.zeros(len(voltages), bool)
-    for grounded in np.unique(zeros, axis=0):
-        if not cut_off(network, grounded).any():
-            rows = (zeros == grounded).all(axis=1)
-            system = NetworkSystem(network, tuple(np.flatnonzero(grounded).tolist()))
-            errors = proved_errors(system, voltages[rows])
-            is_proved[rows] = errors <= 10 * STORED_TOLERANCE * np.abs(voltages[rows]).max(axis=1)
-    return is_proved
+    sizes = np.abs(voltages).max(axis=1)
+    return errors_with_zeros(network, voltages) <= 10 * STORED_TOLERANCE * sizes
 
 
 def _is_on_a_curve(network: Network, voltages: Complexes) -> bool:

@@ -11,12 +11,13 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.network.arithmetic import BALLS, FRACTIONS
+from prlnumba.network.arithmetic import BALLS
 from prlnumba.network.circuit import Circuit
-from prlnumba.network.elements import PQ, SLACK, components
+from prlnumba.network.elements import PQ
 from prlnumba.network.model import Network
 from prlnumba.network.points.findings import Case, Cases, Finding, Job, Rows
 from prlnumba.network.points.solved import solve_system
+from prlnumba.network.proofs import cut_off, empty_buses
 from prlnumba.network.system import NetworkSystem
 from prlnumba.support.checks import Complexes, Floats, LimitError
 from prlnumba.support.progress import Interrupted
@@ -24,19 +25,6 @@ from prlnumba.systems.quadrics import high_precision
 
 MOST_SPLIT_BUSES = 8
 _FLOATING_STARTS, _SOLVED, _ZERO = 4, 1e-13, 1e-13
-
-
-def empty_buses(network: Network) -> NDArray:
-    """A mask of the PQ buses whose generation and demand cancel exactly."""
-    is_zero = [not (power.real or power.imag) for power in network.injections_in(FRACTIONS)]
-    return (network.kinds == PQ) & is_zero
-
-
-def cut_off(network: Network, grounded: NDArray) -> NDArray:
-    """A mask of the other buses that these ones part from every slack."""
-    links = np.column_stack([network.from_bus, network.to_bus])
-    parts = components(network.n_buses, links[~grounded[links].any(axis=1)])
-    return ~np.isin(parts, parts[network.kinds == SLACK]) & ~grounded
 
 
 def cutting_buses(network: Network) -> list[int]:

@@ -13,6 +13,7 @@ from prlnumba.network.io.loading import load_network
 from prlnumba.network.points.operating import OperatingPoints
 from prlnumba.network.points.results import network_result
 from prlnumba.network.stability.nearest import INDICES
+from prlnumba.network.subdivision.certificate import stored_steps
 from prlnumba.network.system import NetworkSystem
 from prlnumba.report.solutions.text import MOST_ROWS, solutions_csv, solutions_text
 from prlnumba.roots.results import system_result
@@ -78,6 +79,7 @@ def save_result(
     ----------
     path : str or path
         It ends in .json, .csv or, for a grid, .html. The file is replaced only once it is whole.
+        A long certificate goes beside a .json, in PATH.steps.
     result : Solutions or OperatingPoints
         From `solve` or `operating_points`.
     index_one, everything
@@ -92,7 +94,17 @@ def save_result(
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be a file's path, got {type(path).__name__}; it comes first")
     to = format_of(path, "the path", is_grid=not isinstance(result, Solutions))
-    write_text(path, format_result(result, to, index_one=index_one, everything=everything))
+    write_result(path, result_fields(result, index_one, everything, is_stored=True), to)
+
+
+def write_result(path: PathLike, fields: dict[str, Any], to: str) -> None:
+    write_text(path, _json(fields, path) if to == "json" else rendered(fields, to))
+
+
+def _json(fields: dict[str, Any], path: PathLike | None = None) -> str:
+    if "certificates" in fields:
+        fields = fields | {"certificates": stored_steps(fields["certificates"], path)}
+    return json.dumps(fields, allow_nan=False) + "\n"
 
 
 def export_system(system: object, to: str = "phcpack") -> str:
@@ -185,5 +197,5 @@ def rendered(fields: dict[str, Any], to: str, everything: bool = False) -> str:
     if to == "csv":
         return solutions_csv(fields)
     if to == "json":
-        return json.dumps(fields, allow_nan=False) + "\n"
+        return _json(fields)
     return solutions_text(fields, everything) + "\n"

@@ -6,8 +6,9 @@ import textwrap
 from typing import Any
 
 from prlnumba.network.elements import LIMITS_IGNORED
+from prlnumba.network.subdivision.region import EVERYWHERE
 from prlnumba.report.blocks import Table
-from prlnumba.report.solutions.verdicts import Result, remarks, statement
+from prlnumba.report.solutions.verdicts import Result, region_of, remarks, statement
 from prlnumba.report.terminal import aligned
 from prlnumba.support.words import counted
 
@@ -114,14 +115,15 @@ def solutions_csv(result: Result) -> str:
         by_point = ["instability_index", "voltage_instability_index", "multiplicity"]
         by_bus = ["bus", "vm", "va", "p", "q", "breaks_limit"]
         limits = ["at_limit"] * bool(result.get("q_limits"))
-        writer.writerow(["point", *by_bus, *by_point, *common, "normal", *limits])
+        region = {"region": str(region_of(result))} if region_of(result) != EVERYWHERE else {}
+        writer.writerow(["point", *by_bus, *by_point, *common, "normal", *limits, *region])
         for k, point in enumerate(result["solutions"]):
             for bus, *values in zip(
                 result["bus_ids"], *(point[key] for key in ("vm", "va", "p", "q")), strict=True
             ):
                 tail = [bus in point["broken_limits"], *(point[key] for key in by_point)]
                 tail += [*common.values(), point["normal"], *(_side(point, bus) for _ in limits)]
-                writer.writerow([k + 1, _as_text(bus), *values, *tail])
+                writer.writerow([k + 1, _as_text(bus), *values, *tail, *region.values()])
     else:
         names = [f"x{k + 1}" for k in range(len(result["system"]["c"]))]
         writer.writerow(["solution", *names, "multiplicity", *common])

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from prlnumba.network.elements import listed
+from prlnumba.network.subdivision.region import EVERYWHERE, Region
 from prlnumba.roots.evidence import Basis
 from prlnumba.support.words import counted
 
@@ -15,6 +16,7 @@ _NUMERICAL = "That there are no more rests on a numerical check of every path, n
 _GROUNDS = {
     Basis.AGREEMENT: "That there are no more rests on two numerical searches, not on a proof.",
     Basis.ALGEBRA: "Algebra on the coefficients shows that there are no more.",
+    Basis.SUBDIVISION: "Subdivision proves that no other is isolated.",
 }
 
 
@@ -23,6 +25,8 @@ def statement(result: Result) -> str:
     whole = {**result, **result.get("search", {})}
     shown = f" Here {result['reason']}." * ("search" in result)
     count, proved = whole["n_real"], whole["n_proved"]
+    if whole["exact"] and not count and "region" in result:
+        return f"No{_counted(result, 1)[1:]} exists, proved."
     if whole["exact"]:
         return f"{_counted(result, count)}: complete, and proved exact.{shown}"
     repeated = sum(multiplicity > 1 for multiplicity in _multiplicities(result))
@@ -40,7 +44,21 @@ def statement(result: Result) -> str:
 
 def _counted(result: Result, count: int, isolated: bool = False) -> str:
     noun = "isolated " * isolated + ("operating point" if "network" in result else "real solution")
-    return counted(count, noun) + " within the reactive limits" * result.get("q_limits", False)
+    limits, region = (
+        " within the reactive limits" * result.get("q_limits", False),
+        region_of(result),
+    )
+    return counted(count, noun) + limits + f" with {region}" * (region != EVERYWHERE)
+
+
+def region_of(result: Result) -> Region:
+    return Region(**result.get("region", {}))
+
+
+def _carrying(result: Result) -> list[str]:
+    buses = result.get("carrying_buses", [])
+    noun = "bus" if len(buses) == 1 else "buses"
+    return [f"The proof rests mainly on the equations of {noun} {listed(buses)}."] * bool(buses)
 
 
 def plain_answer(result: Result) -> list[str]:
@@ -64,12 +82,18 @@ def plain_answer(result: Result) -> list[str]:
             f"unit, at bus {bus}."
         )
         return [*answer, *_islands(result), *_curves(result)]
-    return [*answer, *_normal_point(result), *_islands(result), *_curves(result)]
+    return [
+        *answer,
+        *_carrying(result),
+        *_normal_point(result),
+        *_islands(result),
+        *_curves(result),
+    ]
 
 
 def remarks(result: Result) -> list[str]:
     """The sentences that follow the statement."""
-    first = [*_normal_point(result), *_islands(result), _method(result)]
+    first = [*_carrying(result), *_normal_point(result), *_islands(result), _method(result)]
     return [*first, *_curves(result), _rounding(result)]
 
 
@@ -94,6 +118,7 @@ def _normal_point(result: Result) -> list[str]:
         if point["normal"]:
             return [f"The normal operating point is point {k + 1}, shown first."]
     among = " among those found" * (not result.get("search", result)["complete"])
+    among = among or " in this region" * (region_of(result) != EVERYWHERE)
     return [
         f"There is no normal operating point{among}: none is stable and reached by Newton's method "
         "or by a load ramp from zero."
@@ -110,6 +135,8 @@ def _method(result: Result) -> str:
     regular = result.get("search", result)["n_complex"]
     if (cases := result.get("cases", 1)) > 1:
         method += f" It was solved as {cases:,} systems."
+    if "boxes" in result:
+        return f"{method} It examined {counted(result['boxes'], 'box', 'boxes')}."
     if result["method"] == "tracing":
         return method
     return f"{method} Paths: {ends or 'none'}. Regular complex roots: {regular:,}."

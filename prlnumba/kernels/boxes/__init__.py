@@ -1,0 +1,1 @@
+"""Branch and prune over boxes of a grid's voltages. The checker trusts nothing from here."""

@@ -1,0 +1,1 @@
+"""Branch and prune over a grid's voltages: the search, its certificate, and the checker."""
