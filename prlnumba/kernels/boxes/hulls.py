@@ -115,7 +115,9 @@ def _add_angle_cuts(ends: NDArray, box: NDArray, hulls: Hulls, e: int, width: fl
     """McCormick's two on each side, for |W|·θ ≈ Im W, and one through the middle."""
     arcs, k, m = hulls.arcs, ends[e, 0], ends[e, 1]
     near, far = box[0, k] * box[0, m], box[1, k] * box[1, m]
-    span = width * min(1.0, 1 - near / far + width * width / 16) + 1e-13
+    # Between two generators these would close in as the width cubed, and ruin the conditioning.
+    loose = 0.1 * width * min(width, 0.01) + 1e-13
+    span = width * min(1.0, 1 - near / far + width * width / 16) + 2 * loose
     for side in range(2):
         sign = 1.0 - 2 * side
         for j in range(3):
@@ -129,6 +131,7 @@ def _add_angle_cuts(ends: NDArray, box: NDArray, hulls: Hulls, e: int, width: fl
                 direction, slope = COS_MID, 2 / (near + far) * (1 + width * width / 32)
             c, s = sign * slope * arcs[e, direction + 1], -sign * slope * arcs[e, direction]
             _add_cut(ends, box, hulls, e, (0.0, 0.0, c, s, sign), span)
+            hulls.cuts[e, hulls.counts[e, ALL] - 1, LEAST] -= loose
 
 
 @inline

@@ -159,7 +159,7 @@ def _assemble(mesh: Mesh, plan: Plan, hulls: Hulls, it: Iterate) -> None:
         end, own = int(mesh.ends[e, 1] == k), mesh.own[k]
         angle = plan.unknowns[k, 1]
         # Where no cycle is closed, angles can turn together.
-        matrix[angle] = fma(matrix[angle], 1.0 + 1e-9, convert(1e-12, left))
+        matrix[angle] = fma(matrix[angle], 1.0 + 1e-11, convert(1e-12, left))
         for part in range(2):
             slot, at = plan.slots[e, 4 + 2 * end + part, end], plan.unknowns[k, 2 + part]
             matrix[slot] = matrix[slot] + (own.real if part == 0 else -own.imag)

@@ -30,7 +30,7 @@ from prlnumba.kernels.simd.memory import put
 # As shares of a side: the least move that is worth a step, and the error that a program may leave.
 WORTH, _GAP = 0.05, 0.03
 FEASIBLE = 0.01  # the share of the first breaches that may be left
-_MOST_STEPS, _AIMED_STEPS = 20, 7
+_STEPS, _MOST_STEPS, _AIMED_STEPS = 18, 60, 7
 
 
 @inline
@@ -154,15 +154,17 @@ def solve_programs(
         state[GAP] = larger(state[GAP] * short, convert(_GAP / 8, short)) / float(barriers)
         advance(mesh, plan, work.hulls, it)
         record.counts[ITERATIONS] += 1
-        busy = suspect = 0
+        busy = suspect = feasible = 0
         for lane in range(count):
             work.hopes[lane] = _value(mesh, box, work, it, lane)
             done |= _is_done(mesh, box, work, it, lane) << lane
+            feasible += state[LEFT][lane] < 1e-4
             busy += not done >> lane & 1
             suspect = lane if state[LEAD][lane] > state[LEAD][suspect] else suspect
         rows = min(1 + step // 2, MOST_ROWS) if state[LEAD][suspect] > 0 else 0
         if _proves_empty(mesh, plan, box, work, it, record, suspect, rows):
             return False
-        if 4 * busy <= count:
+        # Until the lanes are feasible they give nothing, not even a centre for the next batch.
+        if 4 * busy <= count or (step > _STEPS + len(mesh.own) // 10 and 2 * feasible > count):
             break
     return True

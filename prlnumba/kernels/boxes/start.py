@@ -110,12 +110,14 @@ def start(mesh: Mesh, plan: Plan, box: NDArray, work: Work, it: Iterate) -> int:
         for j in range(hulls.counts[e, USED]):
             cut = hulls.cuts[e, j]
             value = _dot(cut, x) + cut[4] * work.angles[e] - cut[LEAST]
-            slack = max(value, _LEAST_SLACK * cut[RANGE], 1e-300)
+            slack = max(abs(value), _LEAST_SLACK * cut[RANGE], 1e-300)
             it.cuts[4 * used], it.cuts[4 * used + 1] = slack, FIRST_MU / slack
             cut[BREACH], used = value - slack, used + 1
         v = _dot(frames[CONE, 0], x), _dot(frames[CONE, 1], x), _dot(frames[CONE, 2], x), x[3]
         radius = math.sqrt(v[1] ** 2 + v[2] ** 2 + v[3] ** 2)
-        top = max(v[0], radius + _LEAST_SLACK * math.sqrt(arc[THICKNESS] * abs(height)))
+        top = max(
+            v[0], 2 * radius - v[0], radius + _LEAST_SLACK * math.sqrt(arc[THICKNESS] * abs(height))
+        )
         it.breaches[e, 0], weight = v[0] - top, FIRST_MU / ((top - radius) * (top + radius))
         own[SLACK], own[DUAL] = top, weight * top
         for i in range(1, 4):

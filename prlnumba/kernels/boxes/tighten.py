@@ -19,7 +19,7 @@ from prlnumba.kernels.simd.lanes import width
 # As shares of a side: the room that an end needs to be tried, and what one step must leave.
 _ROOM, _KEPT = 0.15, 0.03
 # A side far narrower than its branch, or than the widest branch, only spoils the conditioning.
-_OF_ITS_BRANCH, _OF_THE_WIDEST = 0.05, 0.003
+_OF_ITS_BRANCH, _OF_THE_WIDEST = 0.05, 0.015
 
 
 @serial
