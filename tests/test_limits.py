@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import gymnasium
+import networkx as nx
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -60,7 +61,17 @@ def exact_env(name, **arguments):
     return gymnasium.make(f"prlnumba/{name}-v0", reward="exact", **arguments)
 
 
+def with_links(count):
+    graph = nx.path_graph(100)
+    graph.add_edges_from(list(nx.complement(graph).edges)[: count - 99])
+    nx.set_edge_attributes(graph, 1.0, "b")
+    return graph
+
+
 GO_TO = {
+    "pairs of joined buses, for subdivision": lambda k: prl.operating_points(
+        with_links(k), vmin=0.5
+    ),
     "n, for a `QuadricSystem`, `normalize` and system files": system,
     "n, for homotopy and `count_real`": lambda n: prl.count_real(cube(n)),
     "n, for tracing": lambda n: prl.solve(system(n), method="tracing"),

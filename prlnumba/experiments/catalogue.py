@@ -16,6 +16,7 @@ from prlnumba.experiments.studies.estimate_time import EstimateTime
 from prlnumba.experiments.studies.gaussian_mean import GaussianMean
 from prlnumba.experiments.studies.newton_cg import NewtonCg
 from prlnumba.experiments.studies.normalization import Normalization
+from prlnumba.experiments.studies.prove import Prove
 from prlnumba.experiments.studies.records import Records
 from prlnumba.experiments.studies.train import Train
 from prlnumba.experiments.studies.transfer import Transfer
@@ -32,6 +33,7 @@ SCHEMAS: dict[str, dict[str, type]] = {
         "gaussian_mean": GaussianMean,
         "newton_cg": NewtonCg,
         "normalization": Normalization,
+        "prove": Prove,
         "records": Records,
         "agents": Agents,
         "transfer": Transfer,

@@ -65,6 +65,10 @@ class NetworkSystem(QuadricSystem, Route):
         self._Y = self.circuit.admittance_in(DOUBLES)[tuple(self._pairs)]
         self._terms = power_terms(self.kinds, self._pairs, self._Y.real, self._Y.imag)
 
+    def __getstate__(self) -> dict[str, object]:
+        """python-flint's balls cannot be pickled, and are made again when needed."""
+        return {key: value for key, value in vars(self).items() if key != "_data"}
+
     def voltages(self, roots: Floats) -> Complexes:
         """At every bus of the network, with the slack at its own angle."""
         return self.circuit.expanded(voltages_of(self.kinds, roots)) * self.turn

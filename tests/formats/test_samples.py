@@ -45,6 +45,10 @@ def matching(pattern):
 
 
 def fields_of(path):
+    if path.suffix == ".steps":
+        return dict(
+            zip(("format", "format_version"), path.read_bytes()[:32].decode().split(), strict=True)
+        )
     if path.suffix == ".json":
         return json.loads(path.read_text())
     return torch.load(path, weights_only=True) if path.suffix == ".pt" else dict(np.load(path))
@@ -63,7 +67,7 @@ def test_every_format_has_a_sample_and_a_row_in_the_docs():
     kinds = set(re.findall(r'\bstamp\("([\w-]+)"', source))
     stages = re.findall(r'[Cc]heckpoint\(\s*[\w.]+,\s*"(\w+)"', source)
     kinds |= {f"{stage}-checkpoint" for stage in stages}
-    formats = {f"prlnumba-{kind}" for kind in kinds}
+    formats = {f"prlnumba-{kind}" for kind in {*kinds, "steps"}}
     assert formats == {str(fields_of(Path(name))["format"]) for name in FILES}
     page = (Path(__file__).parents[2] / "docs/formats.md").read_text("utf-8")
     assert formats == set(re.findall(r"^\| `(prlnumba-[\w-]+)`", page, re.MULTILINE))
@@ -180,6 +184,14 @@ def test_a_search_goes_on(name):
     found = SEARCHES[name](steps=6, checkpoint=path)
     assert history and found.history[: len(history)].tolist() == history
     assert found.n_real >= max(history)
+
+
+def test_a_subdivision_holds_and_goes_on():
+    for name in ("inside", "beside"):
+        assert prlnumba.verify(f"subdivision/{name}.json").message.endswith("by its certificate")
+    points = prlnumba.operating_points(NETWORK, vmin=0.5, checkpoint="subdivision/stopped")
+    prlnumba.save_result("resumed.json", points)
+    assert points.exact and prlnumba.verify("resumed.json")
 
 
 def test_tracing_goes_on():

@@ -130,6 +130,16 @@ def _whole_grids():
             prlnumba.save_result(f"{name}.json", solve())
 
 
+def _subdivision():
+    """A whole proof with its steps inside, one with them beside it, and one that was stopped."""
+    prove = partial(prlnumba.operating_points, random_grid(0, 3), method="subdivision")
+    prlnumba.save_result("inside.json", prove())
+    with patch("prlnumba.network.subdivision.certificate.MOST_EMBEDDED", 0):
+        prlnumba.save_result("beside.json", prove(vmin=0.8, max_angle=60))
+    with _killed_after("subdivision"):
+        prlnumba.operating_points(NETWORK, vmin=0.5, checkpoint="stopped")
+
+
 def _searches():
     for name, search in SEARCHES.items():
         search(steps=3, checkpoint=f"{name}.npz")
@@ -145,6 +155,7 @@ WRITERS = {
     "inputs": _inputs,
     "results": _results,
     "whole-grids": _whole_grids,
+    "subdivision": _subdivision,
     "searches": _searches,
     "tracing": _tracing,
     "sweep": _sweep,
@@ -162,7 +173,7 @@ def write(name, folder):
     for path in [path for path in folder.rglob("*") if path.is_file()]:
         # The baselines' trajectories are of the same form as the agent's.
         is_baseline = path.parent.name == "trajectories" and path.stem != "agent"
-        if is_baseline or path.suffix not in (".json", ".npz", ".pt"):
+        if is_baseline or path.suffix not in (".json", ".npz", ".pt", ".steps"):
             path.unlink()
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -68,78 +68,78 @@ def _worth_trying(first: Finding, job: Job) -> float:
 
 
 def subdivide(
-    grid: Grid, job: Job, first: Finding | None = None, most_work: float = math.inf
+    grid: Grid,
+    job: Job,
+    first: Finding | None = None,
+    most_work: float = math.inf,
+    *,
+    shard: tuple[int, int] = (0, 1),
+    others: Sequence[Path] = (),
 ) -> Subdivided:
+    """`first` is what is known so far, and `others` are the checkpoints of shards to take in."""
+    store, is_interrupted = _checkpoint(grid, job), False
     with serial_blas():
-        begun = Begun(grid, job)
-        if first is None:
-            is_traced = job.region == EVERYWHERE and begun.search.waiting
+        search = _resumed(grid, job, shard) or _begun(grid, job, shard, others)
+        if first is None and job.region == EVERYWHERE and search.waiting:
             tracing = job._replace(effort=job.effort.part(1 / 4)._replace(method="tracing"))
             try:
-                first = (
-                    solve_system(NetworkSystem(grid.network), tracing)
-                    if is_traced
-                    else unsolved(grid, job)
-                )
-            except Interrupted as stop:
-                raise Interrupted(
-                    begun.finding(begun.knowing(stop.partial), "interrupted")
-                ) from None
-        return begun.finish(first, most_work)
-
-
-class Begun:
-    """A search with its voltage bound, as far as its checkpoint had got."""
-
-    def __init__(self, grid: Grid, job: Job, shard: int = 0, shards: int = 1) -> None:
-        self._grid, self._job, self._shard = grid, job, (shard, shards)
-        path = job.part("subdivision.npz").checkpoint
-        settings = {"grid": network_digest(grid.network), "region": str(job.region)}
-        self._store = Checkpoint(
-            path, "subdivision", CHECKPOINT_VERSION, settings | {"shard": self._shard}
-        )
-        steps = Path(path or "unused").with_suffix(".steps")
-        if not self._store.resume(partial(self._restore, steps)):
-            self._begin(*_bounded(grid, job))
-            if path:
-                self.search.steps = Steps.kept_in(steps, 0)
-
-    def _begin(self, multipliers: Floats | None, highest: float) -> None:
-        self.search = Search(self._grid, self._job.region, multipliers, highest, *self._shard)
-
-    def _restore(self, steps: Path, state: State) -> None:
-        self._begin(state["multipliers"], float(state["highest"]))
-        self.search.restore(state, steps)
-
-    def knowing(self, first: Finding) -> Finding:
-        roots = self.search.checker.roots
-        if self.search.waiting or not len(self._grid.mesh.ends):
-            roots.add(
+                first = solve_system(NetworkSystem(grid.network), tracing)
+            except Interrupted as interrupt:
+                first, is_interrupted = interrupt.partial, True
+        first = first or _unsolved(grid, job)
+        if search.waiting or not len(grid.mesh.ends):
+            guesses = (
                 first.rows.voltages
                 if first.n_real
                 else first.system.voltages(first.system.guesses())
             )
-        return first
+            search.checker.roots.add(guesses, job.effort.deadline)
+        with deferred_interrupt() as stopping:
+            if is_interrupted:
+                stopping.set()
+            stop = search.run(store, job.effort.deadline, most_work, stopping.is_set, job.progress)
+    stop = "shard" if stop == "done" and shard[1] > 1 else stop
+    found = Subdivided(first, job.label, job.region, search.checker, search.proof, stop)
+    found.boxes, found.curves = search.boxes, search.on_curves
+    found.share_left = search.share_left * bool(search.checker.open)
+    _log.info("%s boxes: %s", f"{found.boxes:,}", found.evidence.reason or "complete")
+    if stopping.is_set():
+        raise Interrupted(found)
+    return found
 
-    def finish(self, first: Finding, most_work: float = math.inf) -> Subdivided:
-        self.knowing(first)
-        job = self._job
-        with deferred_interrupt() as interrupt:
-            stop = self.search.run(
-                self._store, job.effort.deadline, most_work, interrupt.is_set, job.progress
-            )
-        found = self.finding(first, "shard" if stop == "done" and self._shard[1] > 1 else stop)
-        _log.info("%s boxes: %s", f"{found.boxes:,}", found.evidence.reason or "complete")
-        if interrupt.is_set():
-            raise Interrupted(found)
-        return found
 
-    def finding(self, first: Finding, stop: str) -> Subdivided:
-        job, search = self._job, self.search
-        found = Subdivided(first, job.label, job.region, search.checker, search.proof, stop)
-        found.boxes, found.curves = search.boxes, search.on_curves
-        found.share_left = search.share_left * bool(search.checker.open)
-        return found
+def _checkpoint(grid: Grid, job: Job) -> Checkpoint:
+    path = job.part("subdivision.npz").checkpoint
+    settings = {"grid": network_digest(grid.network), "region": str(job.region)}
+    return Checkpoint(path, "subdivision", CHECKPOINT_VERSION, settings)
+
+
+def _resumed(grid: Grid, job: Job, shard: tuple[int, int]) -> Search | None:
+    store, found = _checkpoint(grid, job), []
+
+    def take(state: State) -> None:
+        assert store.path is not None
+        found.append(
+            Search(grid, job.region, state["multipliers"], float(state["highest"]), *shard)
+        )
+        found[0].restore(state, store.path.with_suffix(".steps"))
+
+    return found[0] if store.resume(take) else None
+
+
+def _begun(grid: Grid, job: Job, shard: tuple[int, int], others: Sequence[Path]) -> Search:
+    resumed = (_resumed(grid, job._replace(checkpoint=path), (0, 1)) for path in others)
+    parts = [part for part in resumed if part]
+    search = Search(
+        grid, job.region, *(parts[0].proof[:2] if parts else _bounded(grid, job)), *shard
+    )
+    if path := _checkpoint(grid, job).path:
+        search.steps = Steps.started_in(path.with_suffix(".steps"))
+    with progress_bar("merging", len(parts), unit="shard", show=job.progress) as bar:
+        for part in parts:
+            search.merge(part)
+            bar.update()
+    return search
 
 
 def _bounded(grid: Grid, job: Job) -> tuple[Floats | None, float]:
@@ -152,7 +152,7 @@ def _bounded(grid: Grid, job: Job) -> tuple[Floats | None, float]:
     return multipliers, min(max(bound, 1e-3), job.region.vmax or math.inf)
 
 
-def unsolved(grid: Grid, job: Job) -> Solved:
+def _unsolved(grid: Grid, job: Job) -> Solved:
     system = NetworkSystem(grid.network)
     none, evidence = (
         np.empty((0, system.n)),
@@ -172,4 +172,4 @@ def _replayed(grid: Grid, job: Job, proof: Proof) -> Subdivided:
     ) as bar:
         for holding in checker.replay(proof.steps.runs(*checker.limits)):
             bar.update(sum(run.size for run in holding))
-    return Subdivided(unsolved(grid, job), job.label, job.region, checker, proof, "replayed")
+    return Subdivided(_unsolved(grid, job), job.label, job.region, checker, proof, "replayed")

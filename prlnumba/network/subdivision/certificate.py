@@ -54,15 +54,10 @@ class Steps:
         return steps
 
     @classmethod
-    def kept_in(cls, path: Path, size: int) -> "Steps":
-        """Whatever the file holds past `size` was written after the checkpoint, and is dropped."""
-        if not size:
-            with atomic_writer(path) as file:
-                file.write(_HEADER)
-        steps = cls.stored_in(path, 0, size)
-        with path.open("r+b") as file:
-            file.truncate(len(_HEADER) + size)
-        return steps
+    def started_in(cls, path: Path) -> "Steps":
+        with atomic_writer(path) as file:
+            file.write(_HEADER)
+        return cls(path, len(_HEADER))
 
     @classmethod
     def stored_in(cls, path: Path, start: int, size: int) -> "Steps":
@@ -103,7 +98,8 @@ class Steps:
     def append(self, runs: list[StoredRun]) -> None:
         data = b"".join(run.packed() for run in runs)
         if self._source and not isinstance(self._source, Path) and self.size > MOST_UNSAVED:
-            self._source = self._source.close()  # type: ignore[func-returns-value]
+            self._source.close()
+            self._source = None
         if self.are_kept:
             with self._opened(self.size, "r+b") as file:
                 file.write(data)

@@ -32,7 +32,7 @@ def proved_bound(grid: Grid, multipliers: Floats | None) -> float:
         )
         shifted = np.block([[H.real, -H.imag], [H.imag, H.real]]) - (0.9 + error) * np.eye(n)
         try:
-            is_definite = np.isfinite(np.linalg.cholesky(shifted)).all()
+            is_definite = bool(np.isfinite(np.linalg.cholesky(shifted)).all())
         except np.linalg.LinAlgError:
             is_definite = False
         if not is_definite:
@@ -101,7 +101,7 @@ class Checker:
         )
         for k, run in enumerate(runs):
             for into, given in zip(arrays[:3], run[1:], strict=True):
-                into[k, : len(given)] = given  # type: ignore[arg-type]
+                into[k, : len(given)] = given
         return self.check([run.box for run in runs], arrays)
 
     @property

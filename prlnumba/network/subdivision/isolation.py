@@ -5,6 +5,8 @@ a branch, or |Re z_k| at a bus. Where q ≤ r, the Jacobian moves so little that
 by at most (b + r·M₁ + r²·M₂) times their own difference. Under 1, that allows only one.
 """
 
+import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from prlnumba.network.subdivision.mesh import Grid
 from prlnumba.support.checks import Complexes, Floats
 
 _NEWTON_STEPS, _SOLVED = 40, 1e-14
-_ZERO = 1e-11
+_ZERO, _WELL_INSIDE, _AT_ONCE = 1e-11, 0.02, 512
 
 
 class Linearised(NamedTuple):
@@ -107,21 +109,22 @@ class KnownRoots:
         self.table = np.empty((0, len(grid.held) + len(grid.mesh.ends) + 1))
 
     def __contains__(self, voltages: Complexes) -> bool:
-        row = row_of(self.voltages, voltages)
-        return row is not None and np.abs(self.voltages[row] - voltages).max() <= 2 * self._room(
-            row
-        )
-
-    def _room(self, row: int) -> float:
+        if (row := row_of(self.voltages, voltages)) is None:
+            return False
         sizes = self.table[row, : len(self._grid.held)]
-        return 0.02 * self.table[row, -1] * sizes[sizes > 0].min()
+        room = 2 * _WELL_INSIDE * self.table[row, -1] * sizes[sizes > 0].min()
+        return np.abs(self.voltages[row] - voltages).max() <= room
 
-    def add(self, voltages: Complexes) -> None:
-        """Keeps those that are new, and that can be proved."""
+    def add(self, voltages: Complexes, deadline: float = math.inf) -> None:
+        """Keeps those that are new, and that can be proved. The first few take no heed of time."""
+        for first in range(0, len(voltages), _AT_ONCE):
+            if not first or time.monotonic() < deadline:
+                self._add(voltages[first : first + _AT_ONCE])
+
+    def _add(self, voltages: Complexes) -> None:
         grid, (k, m) = self._grid, self._grid.mesh.ends.T
-        is_empty = np.isin(
-            range(voltages.shape[1]), grid.circuit.buses[grid.is_load & (grid.mesh.power == 0)]
-        )
+        is_empty = np.zeros(grid.network.n_buses, bool)
+        is_empty[grid.circuit.buses] = grid.is_load & (grid.mesh.power == 0)
         voltages = np.where(is_empty & (np.abs(voltages) < _ZERO), 0, voltages)
         voltages = voltages[[each not in self for each in voltages]]
         for point, error in zip(voltages, errors_with_zeros(grid.network, voltages), strict=True):
@@ -130,10 +133,10 @@ class KnownRoots:
             reach = reach_of(grid, V) if np.isfinite(error) else 0.0
             # The root that is proved must be the one that is alone, and not one that is listed.
             is_apart = (np.abs(self.voltages - point).max(axis=1) > 2 * (self.errors + error)).all()
-            if is_apart and error < 0.02 * reach * np.abs(V[V != 0]).min():
+            if is_apart and error < _WELL_INSIDE * reach * np.abs(V[V != 0]).min():
                 row = np.concatenate([np.abs(V), np.angle(V[k] * V[m].conj()), [reach]])
-                self.voltages, self.errors = (
-                    np.vstack([self.voltages, point]),
+                self.voltages = np.vstack([self.voltages, point])
+                self.errors, self.table = (
                     np.append(self.errors, error),
+                    np.vstack([self.table, row]),
                 )
-                self.table = np.vstack([self.table, row])

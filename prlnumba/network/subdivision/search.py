@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +33,8 @@ _SPREAD = 256
 _QUOTA = 30_000
 # Per unit. A box under the first goes to Newton's method, and then on to an eighth of its size.
 _SMALL, _SMALLEST, _MOST_RETRIES = 0.05, 1e-9, 400
+# Round a fold, rounding hides the equations' errors from boxes much smaller than this.
+_SMALLEST_STUCK = 1e-4
 
 _log = logging.getLogger(__name__)
 
@@ -201,7 +203,8 @@ class Search:
                 roots.add(point[None])
             is_stuck = point not in roots
         self._retries += is_stuck
-        if task.small < _SMALLEST or (is_stuck and self._retries > _MOST_RETRIES):
+        is_hopeless = task.small < _SMALLEST_STUCK or self._retries > _MOST_RETRIES
+        if task.small < _SMALLEST or (is_stuck and is_hopeless):
             return self._give_up(task)
         return [task._replace(small=task.small / 8)]
 
@@ -210,13 +213,15 @@ class Search:
         if not (gaps < 1e-6).any() and len(gaps) < MOST_UNDECIDED:
             self.on_curves = np.vstack([self.on_curves, point])
 
-    def merge(self, runs: Iterable[StoredRun]) -> None:
-        """Takes the steps of another search of the same grid."""
-        for holding in self.checker.replay(runs):
+    def merge(self, other: "Search") -> None:
+        """Checks and takes the steps of another search. Whatever they leave open is searched."""
+        checker = self.checker
+        checker.roots.add(other.checker.roots.voltages)
+        for holding in checker.replay(other.steps.runs(*checker.limits)):
             self.steps.append(holding)
-        self.waiting = [
-            Task(name, 1 / len(self.checker.open), _SMALL) for name in self.checker.open
-        ]
+        for point in other.on_curves:
+            self._note_curve(point)
+        self.waiting = [Task(name, 1 / len(checker.open), _SMALL) for name in checker.open]
 
     def state(self) -> State:
         checker = self.checker
@@ -246,7 +251,8 @@ class Search:
         self.on_curves, self.elsewhere = state["on_curves"], float(state["elsewhere"])
         *counts, checker.floating, size = map(int, state["counts"])
         self.undecided, self.boxes, self.work, self._retries, self._is_spread = counts
-        self.steps = Steps.kept_in(steps, size)
+        # What the file holds past this was written after the checkpoint, and is written over.
+        self.steps = Steps.stored_in(steps, 0, size)
 
 
 def _middle(ends: NDArray, box: Floats, slack: int) -> Complexes:
