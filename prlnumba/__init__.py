@@ -18,12 +18,15 @@ _HOMES = {
     "IncompleteCountError": "roots.counting",
     "Interrupted": "support.progress",
     "LimitError": "support.checks",
+    "Loadability": "network.margins.loadability",
     "Network": "network.model",
     "NormalForm": "systems.normal_form",
     "OperatingPoints": "network.points.operating",
     "QuadricSystem": "systems.quadrics",
+    "Screen": "network.margins.screens",
     "SearchResult": "search.result",
     "Solutions": "roots.solutions",
+    "TransientStability": "network.margins.transient",
     "UnscalableError": "systems.normal_form",
     "ascend": "search.ascend",
     "certify": "roots.proof.certificate",
@@ -36,6 +39,7 @@ _HOMES = {
     "format_result": "report.solutions.outputs",
     "load_network": "network.io.loading",
     "load_system": "systems.files",
+    "loadability": "network.margins.loadability",
     "maximize": "search.maximum",
     "normalize": "systems.normal_form",
     "operating_points": "network.points.solving",
@@ -43,7 +47,10 @@ _HOMES = {
     "sample_factors": "systems.sampling",
     "save_result": "report.solutions.outputs",
     "save_system": "systems.files",
+    "screen_faults": "network.margins.screens",
+    "screen_outages": "network.margins.screens",
     "solve": "roots.solver",
+    "transient_stability": "network.margins.transient",
     "verify": "report.verification",
     "write_report": "report.page",
 }
@@ -53,6 +60,13 @@ if typing.TYPE_CHECKING:
     # The same names again, as editors and type checkers do not run `__getattr__`.
     from prlnumba.network.ellipsoids import ellipsoid_form as ellipsoid_form
     from prlnumba.network.io.loading import load_network as load_network
+    from prlnumba.network.margins.loadability import Loadability as Loadability
+    from prlnumba.network.margins.loadability import loadability as loadability
+    from prlnumba.network.margins.screens import Screen as Screen
+    from prlnumba.network.margins.screens import screen_faults as screen_faults
+    from prlnumba.network.margins.screens import screen_outages as screen_outages
+    from prlnumba.network.margins.transient import TransientStability as TransientStability
+    from prlnumba.network.margins.transient import transient_stability as transient_stability
     from prlnumba.network.model import Network as Network
     from prlnumba.network.points.operating import OperatingPoints as OperatingPoints
     from prlnumba.network.points.solving import operating_points as operating_points

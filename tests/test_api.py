@@ -96,7 +96,9 @@ def result_of(name):
     arguments = {"solve": [system], "certify": [system, [[1, 1, 1]]], "QuadricSystem": [system.Q]}
     arguments |= dict.fromkeys(("load_network", "operating_points", "ellipsoid_form"), ("paper3",))
     arguments["verify"] = [SAMPLES / "results" / "system-homotopy.json"]
+    arguments |= dict.fromkeys(("loadability", "screen_outages", "transient_stability"), ("case9",))
     short = {"paper_reward": {"n_points": 100}, "ascend": {"steps": 1}, "maximize": {"steps": 1}}
+    short["transient_stability"] = {"fault_bus": 8}
     return getattr(prlnumba, name)(*arguments.get(name, [A]), **short.get(name, {}))
 
 

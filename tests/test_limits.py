@@ -69,6 +69,9 @@ def with_links(count):
 
 
 GO_TO = {
+    "buses, for a margin": lambda n: prl.loadability(f"path{n}"),
+    "machines": lambda n: prl.screen_faults(f"path{n}", {k: {"H": 1, "xd": 1} for k in range(n)}),
+    "`horizon`, in seconds": lambda k: prl.screen_faults("case9", horizon=k),
     "pairs of joined buses, for subdivision": lambda k: prl.operating_points(
         with_links(k), vmin=0.5
     ),

@@ -48,7 +48,7 @@ nav:
       - Algebraic geometry: tutorial-algebraic-geometry.md
       - Reinforcement learning: tutorial-rl.md
   - Solving: [command.md, systems.md, results.md, tracing.md, proof.md, estimate.md]
-  - Grids: [operating-points.md, subdivision.md, network-files.md, network-model.md]
+  - Grids: [operating-points.md, subdivision.md, margins.md, network-files.md, network-model.md]
   - Searching and learning: [search.md, environments.md, agents.md, running.md, sweeps.md]
   - Reference:
       - api.md
@@ -67,3 +67,4 @@ nav:
       - appendix/estimate-accuracy.md
       - appendix/tracing.md
       - appendix/subdivision.md
+      - appendix/margins.md

@@ -1,4 +1,4 @@
-"""The prlnumba command: a file for each of solve, verify, ascend and export.
+"""The prlnumba command: a file for each of solve, verify, margin, fault, ascend and export.
 
 Exit status: 0 for success, 1 if a result does not hold or a file cannot be written, 2 for bad
 input, 130 after Ctrl-C. Commands import what they need when they run, so that --help does not wait
@@ -15,13 +15,15 @@ import warnings
 from collections.abc import Sequence
 
 from prlnumba import __version__
-from prlnumba.cli import ascend, export, solve, verify
+from prlnumba.cli import ascend, export, fault, margin, solve, verify
 from prlnumba.cli.shared import say
 
 _EXAMPLES = """\
 examples:
   prlnumba solve case9 -o r.json -o r.html    every operating point of a grid
   prlnumba verify r.json                      prove that result again
+  prlnumba margin case14 --q-limits           how much more load it can carry
+  prlnumba fault case9 --bus 8 --trip 8 9     how long that fault may last
 
 Training an agent, and the other experiments, have a command of their own:
   python -m prlnumba.run                      train, evaluate and report
@@ -75,6 +77,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"prlnumba {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (solve, verify, ascend, export):
+    for module in (solve, verify, margin, fault, ascend, export):
         module.register(commands)
     return parser

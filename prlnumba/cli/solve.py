@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from prlnumba.cli.shared import add_source, load, say
+from prlnumba.cli.shared import add_outputs, add_source, load, output_files, printed_format, say
 
 if TYPE_CHECKING:
     from prlnumba.network.model import Network
@@ -17,20 +17,7 @@ _FOR_GRIDS = ("q_limits", "vmin", "vmax", "max_angle")
 def register(commands: Any) -> None:
     solve = commands.add_parser("solve", help="find, and prove, every real solution")
     solve.set_defaults(command=_solve)
-    printed = solve.add_mutually_exclusive_group()
-    printed.add_argument(
-        "--json", action="store_true", help="print a result file, which verify can check"
-    )
-    printed.add_argument("--csv", action="store_true", help="print the solutions as CSV")
-    solve.add_argument(
-        "-o",
-        "--output",
-        action="append",
-        default=[],
-        metavar="PATH",
-        help="also write .json, .csv or, for a grid, .html; may be repeated",
-    )
-    solve.add_argument("--all", action="store_true", help="list every solution, however many")
+    add_outputs(solve, "a result file, which verify can check")
     solve.add_argument(
         "--index-one",
         choices=("swing", "voltage"),
@@ -70,15 +57,12 @@ def register(commands: Any) -> None:
 
 def _solve(options: argparse.Namespace) -> int:
     from prlnumba.network.model import Network
-    from prlnumba.report.solutions.outputs import format_of, rendered, result_fields, write_result
+    from prlnumba.report.solutions.outputs import rendered, result_fields, write_result
     from prlnumba.report.solutions.verdicts import statement
 
     subject = load(options)
     is_grid = isinstance(subject, Network)
-    files = {Path(path): format_of(path, "--output", is_grid=is_grid) for path in options.output}
-    for path in files:
-        if path.resolve() == Path(options.file).resolve():
-            raise ValueError(f"{path}: --output would replace the input file")
+    files = output_files(options, [options.file], is_grid)
     if options.method == "subdivision" and not is_grid:
         raise ValueError("--method subdivision applies only to a grid")
     for flag in ("index_one", *_FOR_GRIDS):
@@ -87,7 +71,7 @@ def _solve(options: argparse.Namespace) -> int:
     if options.checkpoint and Path(options.checkpoint).resolve() in map(Path.resolve, files):
         raise ValueError(f"{options.checkpoint}: --output would replace the checkpoint")
     found, status = _found(subject, options)
-    printed = "json" if options.json else "csv" if options.csv else "text"
+    printed = printed_format(options)
     is_stored = bool(files) or printed != "text"
     result = result_fields(
         found, options.index_one, options.all, is_stored=is_stored, progress=True

@@ -38,7 +38,17 @@ class Series:
     y: Sequence[float | None]
     low: Sequence[float | None] | None = None
     high: Sequence[float | None] | None = None
-    style: Literal["line", "dashed", "points", "faint"] = "line"
+    style: Literal["line", "dashed", "points", "faint", "thin"] = "line"
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Shaded by height under a panel's curves. It has a row of heights for each y."""
+
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+    heights: Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,7 @@ class Panel:
     title: str = ""
     x_scale: Literal["linear", "log"] = "linear"
     y_scale: Literal["linear", "log"] = "linear"
+    surface: Surface | None = None  # only on pages that are not drawn from a results.json
 
 
 @dataclass(frozen=True)
@@ -82,7 +93,9 @@ def read_block(stored: Mapping[str, Any]) -> Block:
     if kind is not Figure:
         return _built(kind, stored)
     panels = [
-        _built(Panel, panel, series=[_built(Series, each) for each in panel["series"]])
+        _built(
+            Panel, panel, series=[_built(Series, each) for each in panel["series"]], surface=None
+        )
         for panel in stored["panels"]
     ]
     networks = [_built(NetworkPanel, each) for each in stored.get("networks", ())]

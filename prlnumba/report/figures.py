@@ -23,6 +23,7 @@ _STROKES: dict[str, dict] = {
     "line": {"linewidth": 1.8},
     "dashed": {"linewidth": 1.4, "linestyle": "--"},
     "points": {"linestyle": "", "marker": "o", "markersize": 4},
+    "thin": {"linewidth": 0.8},
     "faint": {"linewidth": 0.7, "alpha": 0.3},
 }
 _WIDE_INCHES, _NARROW_INCHES = 9, 3.75  # the latter is 360 px
@@ -109,11 +110,17 @@ def _draw_network(axes: Axes, network: NetworkPanel, strongest: float) -> None:
 
 
 def _draw(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+    if surface := panel.surface:
+        shades = axes.contourf(surface.x, surface.y, surface.heights, 18, cmap="YlGnBu", alpha=0.55)
+        axes.contour(shades, colors="white", linewidths=0.4)
+        axes.figure.colorbar(shades, ax=axes, label=surface.label)
+        axes.grid(False)
     for order, series in enumerate(panel.series):
         colour = colours[series.label]
         stroke = _STROKES["points" if len(series.x) == 1 else series.style]
         # The first series is the subject, so it lies on top.
         depth = 3 - order / len(panel.series)
+        stroke = stroke | {"markersize": 8, "markeredgecolor": "black"} if surface else stroke
         axes.plot(series.x, np.array(series.y, float), color=colour, zorder=depth, **stroke)
         if series.low is not None and series.high is not None:
             low, high = np.array(series.low, float), np.array(series.high, float)

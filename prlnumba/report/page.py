@@ -2,14 +2,14 @@
 
 import base64
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, UndefinedError
 
-from prlnumba.report.blocks import Figure, read_block
+from prlnumba.report.blocks import Block, Figure, read_block
 from prlnumba.report.formats import duration
 from prlnumba.support.storage import FileFormatError, PathLike, check_stamp, read_json, write_text
 
@@ -93,6 +93,16 @@ def _render(results: Mapping[str, Any]) -> str:
             blocks=[(stored["kind"], read_block(stored)) for stored in results["report"]],
             settings=list(_flatten(_used(results["config"]))),
         )
+    )
+
+
+def plain_page(title: str, blocks: Sequence[Block]) -> str:
+    """For blocks that no run made."""
+    kinds = [(type(block).__name__.lower(), block) for block in blocks]
+    return (
+        templates()
+        .get_template("results.html")
+        .render(results={"title": title}, blocks=kinds, settings=None)
     )
 
 

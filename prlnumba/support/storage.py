@@ -16,6 +16,7 @@ from prlnumba.support.checks import LimitError
 
 PathLike = str | os.PathLike[str]
 
+MARGINS_VERSION = 1
 MAX_FILE_BYTES = 2**30
 MAX_JSON_VALUES, MAX_JSON_PARTS = 2**24, 2**22
 

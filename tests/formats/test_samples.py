@@ -194,6 +194,11 @@ def test_a_subdivision_holds_and_goes_on():
     assert points.exact and prlnumba.verify("resumed.json")
 
 
+@pytest.mark.parametrize("name", matching(r"margins/.*"))
+def test_a_margin_gives_its_grid(name):
+    assert prlnumba.load_network(name) == prlnumba.load_network("paper3")
+
+
 def test_tracing_goes_on():
     for solver, subject, name in (
         (prlnumba.solve, SYSTEM, "tracing/system.npz"),
@@ -208,7 +213,9 @@ def readers(name):
     folder, *_, file = name.split("/")
     run = f"{RUNS.get(folder.removeprefix('stopped-'))} hydra.run.dir={folder}"
     compare = "experiment=compare hydra.run.dir=out experiment.folders="
-    load = prlnumba.load_network if "network" in file else prlnumba.load_system
+    load = (
+        prlnumba.load_network if "network" in file or folder == "margins" else prlnumba.load_system
+    )
     if folder.startswith("stopped-"):
         return [lambda: command(run)]
     if folder == "searches":
@@ -234,7 +241,7 @@ def readers(name):
 @pytest.mark.parametrize(
     "name",
     matching(
-        r"(inputs|results|tracing|td3|stopped-batch|sweep/sweep/0)/.*|.*/(sweep\.json|open\.npz)"
+        r"(inputs|margins|results|tracing|td3|stopped-batch|sweep/sweep/0)/.*|.*/(sweep\.json|open\.npz)"
         r"|stopped-(td3|climb|study|records)/.*/(?!run\.npz).*|.*/growth-.*\.npz"
     ),
 )

@@ -140,6 +140,14 @@ def _subdivision():
         prlnumba.operating_points(NETWORK, vmin=0.5, checkpoint="stopped")
 
 
+def _margins():
+    grid, machines = prlnumba.load_network("paper3"), {k: {"H": 3 + k, "xd": 0.2} for k in range(3)}
+    prlnumba.save_result("screen.json", prlnumba.screen_faults(grid, machines))
+    prlnumba.save_result("fault.json", prlnumba.transient_stability(grid, machines, fault_bus=1))
+    with patch("prlnumba.network.margins.branches._LONGEST", 0.2):
+        prlnumba.save_result("loadability.json", prlnumba.loadability(grid, prove=True))
+
+
 def _searches():
     for name, search in SEARCHES.items():
         search(steps=3, checkpoint=f"{name}.npz")
@@ -156,6 +164,7 @@ WRITERS = {
     "results": _results,
     "whole-grids": _whole_grids,
     "subdivision": _subdivision,
+    "margins": _margins,
     "searches": _searches,
     "tracing": _tracing,
     "sweep": _sweep,

@@ -42,7 +42,7 @@ def test_reference_grids(reference, name):
     points = operating_points(path)
     assert (points.n_real, points.n_proved, points.complete) == (count, count, True)
     # The symmetry of case4BB0 sends two of its graph's twenty roots to infinity.
-    assert points.exact == (name != "4BB0")
+    assert points.exact
     assert_pypower_agrees(json.loads(path.read_text()), points)
 
 
@@ -146,7 +146,8 @@ def test_generic_roots_that_are_missing_count_as_lost(monkeypatch):
     whole = generic.generic_start(Topology.of(network))
     short = generic.Start(whole.matrices, whole.points[:3], missing=27)
     monkeypatch.setattr("prlnumba.network.system.generic_start", lambda *_: short)
-    points = operating_points(network)
+    assert operating_points(network).exact, "subdivision makes up for them"
+    points = operating_points(network, method="homotopy")
     assert (points.complete, points.roots.path_counts["lost"]) == (False, 27)
 
 

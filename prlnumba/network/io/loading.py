@@ -23,7 +23,7 @@ from prlnumba.network.io.psse.raw_file import read_raw_file
 from prlnumba.network.io.tables.case import network_from_tables
 from prlnumba.network.model import Network
 from prlnumba.support.checks import LimitError
-from prlnumba.support.storage import FileFormatError, check_stamp, read_json
+from prlnumba.support.storage import MARGINS_VERSION, FileFormatError, check_stamp, read_json
 from prlnumba.systems.files import (
     RESULT_VERSION,
     SUFFIXES,
@@ -158,6 +158,8 @@ def _from_mapping(stored: Mapping[Any, Any], name: str, source: str, notes: Note
         return network_from_pandapower(net, name=name, source=source, notes=notes)
     if _is_text(stored.get("format"), "prlnumba-result"):
         check_stamp(source, stored, "result", RESULT_VERSION)
+    if _is_text(stored.get("format"), "prlnumba-margins"):
+        check_stamp(source, stored, "margins", MARGINS_VERSION)
     own = stored.get("network") if isinstance(stored.get("network"), Mapping) else stored
     if own is not stored or _is_text(stored.get("format"), "prlnumba-network"):
         try:

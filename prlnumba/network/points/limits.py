@@ -16,6 +16,7 @@ from prlnumba.network.model import Network
 from prlnumba.network.points.findings import Case, Cases, Finding, Job
 from prlnumba.network.points.proving import solve_connected
 from prlnumba.network.stability.switching import (
+    breach_margins,
     breaches,
     choices,
     first_pattern,
@@ -132,7 +133,7 @@ def _add(found: WithinLimits, part: Finding, pattern: NDArray, queue: _Queue) ->
     amounts, wanted = breaches(network, V, pattern)
     is_kept, is_decided = amounts.max(axis=1) <= _NEAR, False
     if part.complete:
-        margins = _margins(network, V, part.errors[:, None], pattern)
+        margins = breach_margins(network, V, part.errors[:, None], pattern)
         is_in, is_out = (amounts < -margins).all(axis=1), (amounts > margins).any(axis=1)
         is_kept, is_decided = is_kept & ~is_out, bool((is_in | is_out).all())
     found.cases.append(Case(part, np.flatnonzero(is_kept), pattern, is_decided))
@@ -143,11 +144,3 @@ def _add(found: WithinLimits, part: Finding, pattern: NDArray, queue: _Queue) ->
     misses = np.maximum(amounts, 0).sum(axis=1)
     for row in np.argsort(misses)[: 4 * _QUIET_PATTERNS]:
         queue.offer(misses[row], np.where(amounts[row] > _NEAR, wanted[row], pattern))
-
-
-def _margins(network: Network, V: Complexes, errors: NDArray, pattern: NDArray) -> NDArray:
-    """Bounds on the errors of `breaches`, from those of the voltages and from rounding."""
-    sizes = np.abs(network.admittance()).sum(axis=1) + np.abs(network.qd) / network.base_mva
-    largest = 1 + np.abs(V).max(axis=1, keepdims=True)
-    errors = np.minimum(errors, largest) + 1e-14 * network.n_buses * largest
-    return np.where(pattern, errors, 4 * errors * largest * sizes)

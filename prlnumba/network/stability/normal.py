@@ -49,6 +49,10 @@ def row_of(voltages: Complexes, point: Complexes | None) -> int | None:
     return int(gaps.argmin()) if gaps.min() <= _SAME_POINT * np.abs(point).max() else None
 
 
+def flat_start(network: Network) -> Complexes:
+    return np.where(network.kinds == PQ, 1, network.v_set) * _shifts(network)
+
+
 def stored_start(network: Network) -> Complexes:
     sizes = np.where(network.kinds == PQ, network.vm, network.v_set)
     return sizes * np.exp(1j * np.radians(network.va - network.slack_angle))
@@ -73,7 +77,7 @@ def _solved(matrix: NDArray, sides: NDArray) -> NDArray | None:
 def _solutions(network: Network) -> Iterator[Complexes | None]:
     """The stored voltages come late: a file may hold any point, or none."""
     flow, S = PowerFlow(network), network.injections()
-    flat = np.where(network.kinds == PQ, 1, network.v_set) * _shifts(network)
+    flat = flat_start(network)
     yield flow.newton(flat, S, _NEWTON_STEPS)
     idle = without_current(flow.Y, network.kinds == PQ, flat)
     # A grid with large shunts or losses may have no solution without its load.

@@ -82,6 +82,14 @@ def breaches(network: Network, voltages: Complexes, pattern: NDArray) -> tuple[F
     return np.where(has_rule, amounts, -np.inf), wanted
 
 
+def breach_margins(network: Network, V: Complexes, errors: NDArray, pattern: NDArray) -> NDArray:
+    """Bounds on the errors of `breaches`, from those of the voltages and from rounding."""
+    sizes = np.abs(network.admittance()).sum(axis=1) + np.abs(network.qd) / network.base_mva
+    largest = 1 + np.abs(V).max(axis=1, keepdims=True)
+    errors = np.minimum(errors, largest) + 1e-14 * network.n_buses * largest
+    return np.where(pattern, errors, 4 * errors * largest * sizes)
+
+
 def switched_newton(network: Network) -> tuple[Complexes, NDArray] | None:
     """A point that obeys the limits, with the first slack at angle zero; and its pattern."""
     pattern = first_pattern(network)

@@ -29,7 +29,7 @@ class Grid:
         if network.n_buses > MAX_BUSES or len(ends) > MAX_LINKS:
             raise LimitError(
                 f"{network.name}: with {network.n_buses:,} buses and {len(ends):,} links, it is "
-                f"past the limit for subdivision of {MAX_BUSES} buses and {MAX_LINKS} links"
+                f"past the limit of {MAX_LINKS} links, or of {MAX_BUSES} buses, for subdivision"
             )
         Y, errors = np.zeros(linked.shape, complex), np.zeros(linked.shape)
         with high_precision():

@@ -4,7 +4,7 @@ import json
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +23,15 @@ from prlnumba.support.storage import PathLike, write_text
 from prlnumba.systems.export import EXPORTS
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 
+if TYPE_CHECKING:
+    from prlnumba.report.margins.outputs import Margin
+
 _FORMATS = ("text", "json", "csv", "html")
 _MOST_VOLTAGES = 150_000
 
 
 def format_result(
-    result: Solutions | OperatingPoints,
+    result: "Solutions | OperatingPoints | Margin",
     to: str = "text",
     *,
     index_one: str | None = None,
@@ -38,8 +41,8 @@ def format_result(
 
     Parameters
     ----------
-    result : Solutions or OperatingPoints
-        From `solve` or `operating_points`.
+    result : Solutions, OperatingPoints, Loadability, TransientStability or Screen
+        From `solve`, `operating_points`, or a margin's call.
     to : {"text", "json", "csv", "html"}
         "json" is a result file, which `verify` checks. "html" is for grids only.
     index_one : {"swing", "voltage"}, optional
@@ -62,13 +65,15 @@ def format_result(
     """
     if check_choice("to", to, _FORMATS) == "html" and isinstance(result, Solutions):
         raise ValueError("only a grid's operating points can be drawn as html")
+    if not isinstance(result, Solutions | OperatingPoints):
+        return _of_margin(result, to, index_one, everything)
     fields = result_fields(result, index_one, everything, is_stored=to != "text")
     return rendered(fields, to, everything)
 
 
 def save_result(
     path: PathLike,
-    result: Solutions | OperatingPoints,
+    result: "Solutions | OperatingPoints | Margin",
     *,
     index_one: str | None = None,
     everything: bool = False,
@@ -80,8 +85,8 @@ def save_result(
     path : str or path
         It ends in .json, .csv or, for a grid, .html. The file is replaced only once it is whole.
         A long certificate goes beside a .json, in PATH.steps.
-    result : Solutions or OperatingPoints
-        From `solve` or `operating_points`.
+    result : Solutions, OperatingPoints, Loadability, TransientStability or Screen
+        From `solve`, `operating_points`, or a margin's call.
     index_one, everything
         As for `format_result`.
 
@@ -94,7 +99,23 @@ def save_result(
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be a file's path, got {type(path).__name__}; it comes first")
     to = format_of(path, "the path", is_grid=not isinstance(result, Solutions))
-    write_result(path, result_fields(result, index_one, everything, is_stored=True), to)
+    if isinstance(result, Solutions | OperatingPoints):
+        write_result(path, result_fields(result, index_one, everything, is_stored=True), to)
+    else:
+        write_text(path, _of_margin(result, to, index_one, everything))
+
+
+def _of_margin(result: object, to: str, index_one: str | None, everything: bool) -> str:
+    from prlnumba.report.margins.outputs import Margin, rendered_margin
+
+    if not isinstance(result, Margin):
+        raise ValueError(
+            "result must come from solve or operating_points, or be a margin; "
+            f"got {type(result).__name__}"
+        )
+    if index_one is not None:
+        raise ValueError("index_one applies only to a grid's operating points")
+    return rendered_margin(result, to, everything)
 
 
 def write_result(path: PathLike, fields: dict[str, Any], to: str) -> None:
@@ -159,10 +180,6 @@ def result_fields(
         if index_one is not None:
             raise ValueError("index_one applies only to a grid")
         return system_result(check_system(result.system), result)
-    if not isinstance(result, OperatingPoints):
-        raise ValueError(
-            f"result must come from solve or operating_points, got {type(result).__name__}"
-        )
     # A large grid has too many points to work out and to store.
     most = _MOST_VOLTAGES // len(result.bus_ids) if is_stored else MOST_ROWS
     most = len(result) + 2 if everything else most

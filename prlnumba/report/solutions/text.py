@@ -123,7 +123,7 @@ def solutions_csv(result: Result) -> str:
             ):
                 tail = [bus in point["broken_limits"], *(point[key] for key in by_point)]
                 tail += [*common.values(), point["normal"], *(_side(point, bus) for _ in limits)]
-                writer.writerow([k + 1, _as_text(bus), *values, *tail, *region.values()])
+                writer.writerow([k + 1, as_text(bus), *values, *tail, *region.values()])
     else:
         names = [f"x{k + 1}" for k in range(len(result["system"]["c"]))]
         writer.writerow(["solution", *names, "multiplicity", *common])
@@ -132,7 +132,7 @@ def solutions_csv(result: Result) -> str:
     return text.getvalue()
 
 
-def _as_text(label: int | str) -> int | str:
+def as_text(label: Any) -> Any:
     """A spreadsheet would run a label that starts like a formula."""
     is_formula = isinstance(label, str) and label.lstrip(" ").startswith(tuple("=+-@\t\r"))
     return f"'{label}" if is_formula else label

@@ -28,7 +28,7 @@ def _layouts(version: int) -> dict[str, list[str]]:
         "bus": "I NAME BASKV IDE - - - VM VA",
         "load": "I ID STATUS - - PL QL IP IQ YP YQ" + " - - - DGENP DGENQ DGENM" * since_34,
         "fixed shunt": "I ID STATUS GL BL",
-        "generator": f"I ID PG QG QT QB VS IREG {'- ' * since_35} MBASE - - - - - STAT RMPCT - - "
+        "generator": f"I ID PG QG QT QB VS IREG {'- ' * since_35} MBASE ZR ZX - - - STAT RMPCT - - "
         f"{'- ' * since_35} {owners} WMOD WPF",
         "branch": f"I J CKT R X B {'- ' * since_34} {ratings} GI BI GJ BJ ST",
         "switching device": f"I J CKT X {ratings} STAT",

@@ -1,0 +1,1 @@
+"""How much more load a grid can carry, and how long a fault may last."""

@@ -1,0 +1,1 @@
+"""A load margin, a clearing time or a screen: as text, a page, JSON or CSV."""
