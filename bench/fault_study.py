@@ -18,20 +18,22 @@ from prlnumba.roots.methods import Effort
 
 
 def plain_bcu(fault):
-    """From the potential's first peak, down the gradient while that shrinks, and then Newton."""
+    """From the potential's first peak, down the gradient to its first least, and then Newton."""
     landscape, swing = fault._after.landscape, fault._swing
     path = swing.centred(fault._path[1][:, : len(swing.M)])
     rises = np.diff(landscape.potential(path)) > 0
     if not (peaks := np.flatnonzero(rises[:-1] & ~rises[1:])).size:
         return None
     angles, step = path[peaks[0] + 1], 0.1 / np.abs(fault._after.reduced).sum(axis=1).max()
+    has_fallen = False
     for _ in range(100_000):
         moved = swing.centred(angles + step * landscape.force(angles))
-        if np.linalg.norm(landscape.force(moved)) >= np.linalg.norm(landscape.force(angles)):
+        falls = np.linalg.norm(landscape.force(moved)) < np.linalg.norm(landscape.force(angles))
+        if has_fallen and not falls:
             break
-        angles = moved
+        angles, has_fallen = moved, has_fallen or falls
     found = landscape.refined(angles[None])
-    return found[0] if len(found) and landscape.indices(found)[0] == 1 else None
+    return found[0] if len(found) and landscape.indices(found)[0] else None
 
 
 def study(grid, machines=None):

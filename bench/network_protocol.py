@@ -3,6 +3,7 @@
     python bench/network_protocol.py [MODEL ...]         # by default, the two policies that ship
     python bench/network_protocol.py --buses 12 --graphs 6
     python bench/network_protocol.py --tune              # the linear rule's weights
+    python bench/network_protocol.py --tune-dials        # the solver-free rule's dials
 
 The graphs are 2-connected, with N = 6, 7 or 8 buses and N + 3 to 2N lines. Susceptances start
 uniform in [0.2, 1] and stay within [0.1, 2]; injections are normal with deviation 0.02, and fixed.
@@ -21,6 +22,7 @@ from prlnumba import ascend, estimate_count, load_network, maximize, operating_p
 from prlnumba.rl import load_policy
 from prlnumba.rl.envs.graphs import random_graph
 from prlnumba.search.baselines import new_strategy
+from prlnumba.search.gradient.ascent import Dials, constant_rule
 from prlnumba.search.lines.rule import LinearRule
 
 RULES = {"steps": 20, "cap": 0.05, "susceptances": (0.1, 2), "progress": False}
@@ -97,6 +99,22 @@ def tune(generations=24, population=12, graphs=16):
     print(strategy.mean.reshape(2, -1).round(2).tolist())
 
 
+def tune_dials(generations=10, population=8, graphs=9):
+    """Likewise, on the count of the network that a climb returns."""
+
+    def count(action, k):
+        rule = constant_rule(Dials.of([*action, 1]))
+        best = ascend(network_number(k), policy=rule, solver_free=True, **RULES).best
+        return operating_points(best, method="homotopy").n_real
+
+    start = Dials(4, 2, 0, 1).action()[:3]
+    strategy = new_strategy(start, 0.35, population, np.random.default_rng(0), diagonal=False)
+    for generation in trange(generations, disable=None):
+        numbers, trials = 1000 + generation * graphs + np.arange(graphs), strategy.ask()
+        strategy.tell(trials, [-np.mean([count(x, k) for k in numbers]) for x in trials])
+    print(Dials.of([*strategy.mean, 1]))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("models", nargs="*", default=["network", "network-solver-free"])
@@ -106,8 +124,9 @@ def main():
     parser.add_argument("--buses", type=int, help="graphs of this size, and not of 6 to 8")
     parser.add_argument("--count", choices=COUNTS, default="auto", help="how the ends are counted")
     parser.add_argument("--tune", action="store_true")
+    parser.add_argument("--tune-dials", action="store_true")
     options = parser.parse_args()
-    tune() if options.tune else compare(options)
+    tune() if options.tune else tune_dials() if options.tune_dials else compare(options)
 
 
 if __name__ == "__main__":

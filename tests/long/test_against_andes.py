@@ -10,6 +10,7 @@ from prlnumba import transient_stability
 andes = pytest.importorskip("andes")
 pytestmark = pytest.mark.long
 RAW = Path(andes.get_case("kundur/kundur.raw"))
+NEAREST_MACHINE = [0, 1, 2, 3, 0, 1, 1, 2, 2, 3]
 
 
 def slips(dyr, bus, line, lasting, horizon):
@@ -25,7 +26,19 @@ def slips(dyr, bus, line, lasting, horizon):
     system.PFlow.run()
     config = system.TDS.config
     config.tf, config.tstep, config.criteria, config.no_tqdm = 0.1 + lasting + horizon, 0.004, 0, 1
+    clear, before = system.Fault.tc.callback, system.Bus.a.v.copy()
+
+    def clear_and_guess(is_time):
+        """From its own guess, ANDES's Newton often leaves a bus at 0 V: a fault that never ends."""
+        if acted := clear(is_time):
+            turns = system.GENCLS.delta.v - system.GENCLS.delta0.v
+            system.dae.y[system.Bus.a.a] = before + turns[NEAREST_MACHINE]
+        return acted
+
+    system.Fault.tc.callback = clear_and_guess
     system.TDS.run()
+    after = system.dae.ts.y[system.dae.ts.t > 0.11 + lasting][0, system.Bus.v.a]
+    assert after.min() > 0.01, "ANDES left a bus at 0 V"
     spread = np.ptp(system.dae.ts.x[:, system.GENCLS.delta.a], axis=1).max()
     assert spread >= 2 * np.pi or system.dae.t >= config.tf - 1e-6, "ANDES did not finish"
     return spread >= 2 * np.pi

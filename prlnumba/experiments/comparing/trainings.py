@@ -15,6 +15,7 @@ from prlnumba.experiments.comparing.gathering import (
 from prlnumba.experiments.outcome import Outcome
 from prlnumba.report.blocks import Text
 from prlnumba.report.studies.comparison import comparison_blocks
+from prlnumba.report.studies.evaluation import OPERATING_POINT, SOLUTION
 from prlnumba.report.studies.overview import overview_blocks
 from prlnumba.rl.evaluation.summary import AGENT, mean_interval
 
@@ -29,7 +30,8 @@ def gather_trainings(runs: Runs) -> Outcome:
     varied = varied_keys(settings)
     if len(runs) > _MOST_PAIRED or any(key.startswith(_SHARED) for key in varied):
         data = _overview(runs)
-        blocks = overview_blocks(data)
+        are_networks = all(each["env.name"] == "network" for each in settings)
+        blocks = overview_blocks(data, OPERATING_POINT if are_networks else SOLUTION)
     else:
         data = _paired(runs)
         blocks = comparison_blocks(data)

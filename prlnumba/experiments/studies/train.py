@@ -75,7 +75,7 @@ class Train(Experiment):
         _refuse_own_output(config, folder)
         if unused := config.reward.unused():
             log.info("Note: reward=%s does not use %s.", config.reward.name, ", ".join(unused))
-        if not _timesteps(config):
+        if not config.agent.steps_to_train():
             log.info("Note: agent=%s does not train.", config.agent.name)
         log.info("Timing one step ...")
         env = config.build_env()
@@ -86,7 +86,7 @@ class Train(Experiment):
         _forecast(config, env, agent, [agent.policy(), *baselines])
 
         began = time.perf_counter()
-        training = TrainingLog(_timesteps(config), checkpoint)
+        training = TrainingLog(config.agent.steps_to_train(), checkpoint)
         with Interruptible() as stage, _curves(config, training, folder):
             agent.train(training)
         agent.save(folder / "model.pt")
@@ -125,10 +125,6 @@ def _refuse_own_output(config: Config, folder: Path) -> None:
         raise ValueError(f"env.case: this run would replace {case}; choose another hydra.run.dir")
 
 
-def _timesteps(config: Config) -> int:
-    return config.agent.steps_to_train()
-
-
 def _curves(config: Config, training: TrainingLog, folder: Path) -> AbstractContextManager:
     if not config.tensorboard:
         return nullcontext()
@@ -141,17 +137,19 @@ def _forecast(config: Config, env: WalkEnv, agent: Agent, policies: list[Policy]
     score, count = env.seconds()
     # Each episode also scores its start; and of the policies, one never moves.
     scoring = score * (1 + 1 / env.L) * config.agent.SCORES_ITS_ENV
-    training = _timesteps(config) and _timesteps(config) * (scoring + agent.seconds_per_step())
+    training = config.agent.steps_to_train() and config.agent.steps_to_train() * (
+        scoring + agent.seconds_per_step()
+    )
     step = count * (len(policies) - 1) + score * sum(policy.calls for policy in policies)
     evaluation = step * config.eval.runs * (config.eval.steps + 1)
-    if not _timesteps(config):
+    if not config.agent.steps_to_train():
         log.info("This run will take about %s.", duration(evaluation))
         return
     log.info(
         "This run will take about %s: %s to train (%s steps, %s a reward) and %s to evaluate.",
         duration(training + evaluation),
         duration(training),
-        f"{_timesteps(config):,}",
+        f"{config.agent.steps_to_train():,}",
         duration(score),
         duration(evaluation),
     )
@@ -208,16 +206,16 @@ def _report(config: Config, data: dict[str, Any]) -> list[Block]:
     training, evaluation, settings = data["training"], data["evaluation"], asdict(config)
     blocks: list[Block] = []
     runs = evaluation["runs"] if evaluation else 0
-    if training["steps"] < _timesteps(config) or runs < config.eval.runs:
+    if training["steps"] < config.agent.steps_to_train() or runs < config.eval.runs:
         done = (
-            f"It trained for {training['steps']:,} of {_timesteps(config):,} steps, and "
+            f"It trained for {training['steps']:,} of {config.agent.steps_to_train():,} steps, and "
             f"finished {runs} of {config.eval.runs} evaluation runs."
         )
         blocks.append(Text(done, lead="This run was interrupted.", tone="warning"))
     if evaluation:
         best = data.get("best_network")
         noun = OPERATING_POINT if best else SOLUTION
-        updates = training["updates"] if _timesteps(config) else None
+        updates = training["updates"] if config.agent.steps_to_train() else None
         blocks = [
             verdict(evaluation, updates, noun, as_in_paper=follows_paper(settings, runs)),
             *blocks,
@@ -230,6 +228,6 @@ def _report(config: Config, data: dict[str, Any]) -> list[Block]:
             *(best_run_figures(best) if best else []),
             *behaviour_figures(data["behaviour"], evaluation),
         ]
-    if not _timesteps(config):
+    if not config.agent.steps_to_train():
         return blocks
     return blocks + training_blocks(training, MEANINGS[config.reward.name], FLAWS, settings)

@@ -5,7 +5,6 @@ from typing import Any
 
 from prlnumba.report.blocks import Block, Figure, Panel, Series, Table, Text
 from prlnumba.report.formats import MOST_SERIES, interval, marked, number
-from prlnumba.report.studies.evaluation import COUNT_AXIS
 from prlnumba.support.words import counted
 
 Fields = Mapping[str, Any]
@@ -16,7 +15,7 @@ _STRONGEST = (
 )
 
 
-def overview_blocks(data: Fields) -> list[Block]:
+def overview_blocks(data: Fields, noun: str) -> list[Block]:
     rows, blocks = data["trainings"], list[Block]()
     if incomplete := sum(row["incomplete"] for row in rows):
         text = (
@@ -35,7 +34,7 @@ def overview_blocks(data: Fields) -> list[Block]:
         "Complete counts are numerical, not proved. The rows need not share their starts, so they "
         f"are not paired. Intervals are Student's, over each row's test runs. {_STRONGEST}"
     )
-    return [*blocks, _table("Each agent", rows, caption), _count_against_step(rows)]
+    return [*blocks, _table("Each agent", rows, caption), _count_against_step(rows, noun)]
 
 
 def _table(title: str, rows: Sequence[Fields], caption: str) -> Table:
@@ -55,7 +54,7 @@ def _table(title: str, rows: Sequence[Fields], caption: str) -> Table:
     return Table(title, columns, cells, caption, headline=True)
 
 
-def _count_against_step(rows: Sequence[Fields]) -> Figure:
+def _count_against_step(rows: Sequence[Fields], noun: str) -> Figure:
     leading = sorted(rows, key=lambda row: -row["average"]["mean"])[:MOST_SERIES]
     series = [
         Series(
@@ -64,5 +63,5 @@ def _count_against_step(rows: Sequence[Fields]) -> Figure:
         for row in leading
     ]
     which = "each agent" if len(rows) == len(leading) else f"the {len(leading)} best agents"
-    panel = Panel("step", COUNT_AXIS, series)
+    panel = Panel("step", f"{noun}s", series)
     return Figure("Count against step", [panel], f"The mean over the test runs, for {which}.")

@@ -38,9 +38,11 @@ def new_slope(env: WalkEnv) -> Slope:
     return WallSlope(env.family, env.cap)
 
 
-def ascent_policy(env: WalkEnv, rule: Rule, name: str, label: str) -> Policy:
+def ascent_policy(
+    env: WalkEnv, rule: Rule, name: str, label: str, slope: Slope | None = None
+) -> Policy:
     def walk(start: Floats, steps: int, rng: np.random.Generator) -> Floats:
-        ascent = Ascent(new_slope(env), start, steps=steps, cap=env.cap, rng=rng)
+        ascent = Ascent(slope or new_slope(env), start, steps=steps, cap=env.cap, rng=rng)
         return np.stack([start, *ascent.follow(rule)])
 
     return Policy(name, label, walk, calls=1)

@@ -63,8 +63,8 @@ class MeasuredPolicy(BasePolicy):
     def make_actor(self) -> torch.nn.Module: ...
 
     @abstractmethod
-    def losses(self, steps: list[Step], number: int) -> Iterator[torch.Tensor]:
-        """One for each update that follows a round of episodes, which has this number."""
+    def losses(self, steps: list[Step]) -> Iterator[torch.Tensor]:
+        """One for each update that follows a round of episodes."""
 
     def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
         return self.actor(observation)
@@ -117,7 +117,7 @@ class MeasuredGradient(OffPolicyAlgorithm):
         if not buffer.is_whole:
             return
         optimizer.param_groups[0]["lr"] = self._rate(self.rounds)
-        for loss in self.policy.losses(buffer.steps, self.rounds):
+        for loss in self.policy.losses(buffer.steps):
             optimizer.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(self.policy.parameters(), _LONGEST_GRADIENT)

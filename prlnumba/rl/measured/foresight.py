@@ -51,7 +51,7 @@ class ForesightPolicy(MeasuredPolicy):
             last.bias[:] = torch.tensor([_FIRST_WEIGHTS.get(x, 0.0) for x in DIRECTIONS]).atanh()
         return nn.Sequential(first, nn.ReLU(), last, nn.Tanh())
 
-    def losses(self, steps: list[Step], number: int) -> Iterator[Tensor]:
+    def losses(self, steps: list[Step]) -> Iterator[Tensor]:
         lessons = steps[-1].infos[0] | {"observations": [step.observations[0] for step in steps]}
         rows = np.linspace(0, len(steps) - 1, min(len(steps), _REMEMBERED_STEPS)).astype(int)
         for name in ("observations", "grams", "overlaps"):

@@ -4,13 +4,14 @@ import time
 from collections.abc import Iterator
 from copy import deepcopy
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 import torch
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from prlnumba.rl.agents.climb import ClimbAgent
+from prlnumba.rl.agents.dials import ascent_policy
 from prlnumba.rl.agents.line_network import Graphs, LineNetwork, column
 from prlnumba.rl.agents.model import GraphActor
 from prlnumba.rl.agents.training import TrainingLog
@@ -20,7 +21,7 @@ from prlnumba.rl.evaluation.summary import AGENT
 from prlnumba.rl.measured.algorithm import MeasuredGradient, MeasuredPolicy, Step
 from prlnumba.rl.measured.curriculum import ENVIRONMENTS, Curriculum, CurriculumEnv
 from prlnumba.rl.seeds import training_seed
-from prlnumba.search.gradient.ascent import TUNED, Ascent, constant_rule
+from prlnumba.search.gradient.ascent import TUNED, constant_rule
 from prlnumba.search.gradient.member_slope import MemberSlope
 from prlnumba.search.lines.climb import LineRule, PolicyClimb
 from prlnumba.search.lines.rule import LinearRule
@@ -40,7 +41,7 @@ class GraphPolicy(MeasuredPolicy):
     def make_actor(self) -> LineNetwork:
         return LineNetwork()
 
-    def losses(self, steps: list[Step], number: int) -> Iterator[torch.Tensor]:
+    def losses(self, steps: list[Step]) -> Iterator[torch.Tensor]:
         """Takes the steps again, to carry each score's gradient back through every move before."""
         gradients, scores = (
             torch.tensor(np.array([[info[key] for info in step.infos] for step in steps])).float()
@@ -83,15 +84,17 @@ class GraphAgent:
 
     def seconds_per_step(self) -> float:
         """With its own score, as it takes none of `env`'s."""
-        env, episodes = CurriculumEnv(self._curriculum, 0, 0), 4
-        for trial in range(1 + episodes):
-            if trial == 1:
-                began, steps = time.perf_counter(), 0
+        env = CurriculumEnv(self._curriculum, 0, 0)
+
+        def episode() -> int:
             env.reset()
-            while not env.step(np.zeros(env.action_space.shape))[2]:
-                steps = trial and steps + 1
+            return next(k for k in count(1) if env.step(np.zeros(env.action_space.shape))[2])
+
+        # The first one compiles.
+        episode()
+        began, steps = time.perf_counter(), sum(episode() for _ in range(4))
         # The policy and its update take about as long as a rough count does.
-        return (time.perf_counter() - began) / (steps + episodes) + 1e-3
+        return (time.perf_counter() - began) / steps + 1e-3
 
     def train(self, log: TrainingLog) -> None:
         if not self._is_given:
@@ -108,19 +111,18 @@ class GraphAgent:
         """Each takes one solve, or one estimate, for a step."""
         untrained = self._walker(self._untrained, "untrained", "Untrained policy")
         if not self._actor.sees_roots:
-            return [Policy("fixed_rule", "Tuned fixed rule", self._by_estimate, calls=1), untrained]
+            slope = MemberSlope(self.env.family, self.env.line_cap, self.env.scorer.N)
+            rule = constant_rule(TUNED["member"])
+            return [
+                ascent_policy(self.env, rule, "fixed_rule", "Tuned fixed rule", slope),
+                untrained,
+            ]
         climber = ClimbAgent(self.env).policy()
         return [
             self._walker(LinearRule(), "fixed_rule", "Tuned fixed rule"),
             untrained,
             Policy("climber", climber.label, climber.walk, calls=1),
         ]
-
-    def _by_estimate(self, start: Floats, steps: int, rng: np.random.Generator) -> Floats:
-        env = self.env
-        slope = MemberSlope(env.family, env.line_cap, env.scorer.N)
-        ascent = Ascent(slope, start, steps=steps, cap=env.cap, rng=rng)
-        return np.stack([start, *ascent.follow(constant_rule(TUNED["member"]))])
 
     def _walker(self, actor: LineRule, name: str, label: str) -> Policy:
         env = self.env

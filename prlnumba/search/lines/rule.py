@@ -1,4 +1,4 @@
-"""The best fixed rule that we know for a network's lines. It sees what a graph policy sees."""
+"""A tuned linear rule for a network's lines, as a baseline. It sees what a graph policy sees."""
 
 from dataclasses import dataclass
 from typing import ClassVar
