@@ -104,6 +104,7 @@ def tune_dials(generations=10, population=8, graphs=9):
 
     def count(action, k):
         rule = constant_rule(Dials.of([*action, 1]))
+        rule.samples = None  # marks it as a policy for the dials
         best = ascend(network_number(k), policy=rule, solver_free=True, **RULES).best
         return operating_points(best, method="homotopy").n_real
 

@@ -64,25 +64,33 @@ def codac_paves(grid, known):
 
     n = known.system.n - 1
     unknowns = codac.VectorVar(n)
-    x = [unknowns[k] for k in range(n)] + [1.0]
-    sums = [sum(a * x[j] * x[k] for a, j, k in terms) for terms in equations(grid)]
-    errors = codac.AnalyticFunction([unknowns], codac.vec(*sums))
+
+    def product(j, k):
+        if k == n:
+            return 1.0 if j == n else unknowns[j]
+        return codac.sqr(unknowns[j]) if j == k else unknowns[j] * unknowns[k]
+
+    sums = [sum(a * product(j, k) for a, j, k in terms) for terms in equations(grid)]
+    errors = codac.AnalyticFunction([unknowns], sums)
     contractor = codac.CtcInverse(errors, codac.IntervalVector(n * [[0, 0]]))
-    codac.pave(codac.IntervalVector(n * [[-1.2, 1.2]]), contractor, 1e-3)
-    return True
+    paving = codac.pave(codac.IntervalVector(n * [[-1.2, 1.2]]), contractor, 1e-3)
+    boxes = [box.inflate(1e-9) for box in paving.boxes(codac.PavingOut.outer)]
+    roots = known.system.unknowns(known.voltages)[:, :-1].tolist()
+    return all(any(box.contains(codac.Vector(root)) for box in boxes) for root in roots)
 
 
 def msolve_isolates(grid, known):
     """With its coefficients rounded to six decimals, which makes it far faster."""
     names = [f"*x{k}" for k in range(known.system.n - 1)] + [""]
-    rows = [
-        "".join(f"{round(a * 1e6):+}{names[j]}{names[k]}" for a, j, k in terms if round(a * 1e6))
-        for terms in equations(grid)
-    ]
+
+    def term(a, j, k):
+        return f"{round(a * 1e6):+}{names[j]}" + ("^2" if j == k and names[j] else names[k])
+
+    rows = ["".join(term(*t) for t in terms if round(t[0] * 1e6)) for terms in equations(grid)]
     header = ",".join(name[1:] for name in names[:-1])
     Path("in.ms").write_text(f"{header}\n0\n" + ",\n".join(row.lstrip("+") for row in rows) + "\n")
     subprocess.run(["msolve", "-t", "2", "-f", "in.ms", "-o", "out.ms"], check=True)
-    return Path("out.ms").read_text().count("[[") - 1 <= known.n_real
+    return Path("out.ms").read_text().count("[[") == known.n_real
 
 
 def phcpack_solves(grid, known):

@@ -34,8 +34,9 @@ def bus_at(network: Network, bus: object, name: str) -> int:
     if not isinstance(bus, bool) and isinstance(bus, str | numbers.Real):
         if bus in network.bus_ids:
             return network.bus_ids.index(bus)
-        if str(bus).strip() in labels:
-            return labels.index(str(bus).strip())
+        for text in (str(bus).strip(), str(bus).strip().removesuffix(".0")):
+            if text in labels:
+                return labels.index(text)
     raise ValueError(f"{name}: {network.name} has no bus {str(bus)[:40]}")
 
 

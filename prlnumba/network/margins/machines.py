@@ -5,6 +5,7 @@ import io
 import math
 import numbers
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -29,6 +30,8 @@ _DEFAULTS = {"H": None, "xd": None, "D": 0.0, "ra": 0.0}
 _SPELLINGS = {key.lower(): key for key in ("bus", *_DEFAULTS)} | dict.fromkeys(
     ("xd'", "x'd", "x′d", "xdp", "xd1"), "xd"
 )
+
+_HEADER = re.compile(r"""(?i)(^|[,;\t])[ "]*bus[ "]*([,;\t]|$)""")
 
 # On 100 MVA: who published them, the first machine's bus, and each one's H and x′d.
 _TEXTBOOKS = {
@@ -110,8 +113,11 @@ def _read_table(path: Path) -> dict[Any, Any]:
     rows = [
         (k, line)
         for k, line in enumerate(lines, 1)
-        if line.strip(" ,;\t") and not line.startswith("#")
+        if line.strip(" ,;\t") and not line.startswith(("#", "```"))
     ]
+    # A title may stand above the header, and a row of units below it.
+    rows = rows[next((k for k, (_, line) in enumerate(rows) if _HEADER.search(line)), 0) :]
+    rows = rows[:1] + [row for k, row in enumerate(rows[1:]) if k or re.search(r"\d", row[1])]
     mark = max(",;\t", key=(rows[0][1] if rows else "").count)
     header: list[str] = []
     data: dict[Any, Any] = {}

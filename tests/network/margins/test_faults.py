@@ -173,6 +173,7 @@ def test_bad_commands(arguments, cause, capsys):
     "text",
     [
         CSV,
+        "Machines\n\n" + CSV.replace("D\n1,", "D\n-,s,pu,pu\n1.0,"),
         CSV.replace(",", ";").replace(".", ","),
         "# H in s\nBus, h, x'd\n" + CSV[11:].replace(",0\n", "\n"),
     ],
