@@ -21,7 +21,7 @@ from prlnumba.network.subdivision.search import CHECKPOINT_VERSION, Search
 from prlnumba.network.system import NetworkSystem, network_digest
 from prlnumba.roots.evidence import Basis, Evidence
 from prlnumba.roots.solutions import Solutions
-from prlnumba.support.checkpoints import Checkpoint, State
+from prlnumba.support.checkpoints import NO_CHECKPOINT, Checkpoint, State
 from prlnumba.support.checks import Floats, LimitError
 from prlnumba.support.progress import Interrupted, progress_bar
 from prlnumba.support.signals import deferred_interrupt
@@ -32,6 +32,8 @@ _UNBOUNDED = 10.0
 # A proof takes about this many core-seconds for each solution and each branch squared.
 _SECONDS, _WORK_PER_SECOND = 1e-3, 1e6
 _SHARE_OF_BUDGET, _MOST_AUTO_SECONDS, _PATIENCE = 0.1, 600, 5
+
+_FEW_BUSES, _UNTRACED_WORK = 10, 0.3 * _WORK_PER_SECOND
 
 _log = logging.getLogger(__name__)
 
@@ -80,7 +82,13 @@ def subdivide(
     store, is_interrupted = _checkpoint(grid, job), False
     with serial_blas():
         search = _resumed(grid, job, shard) or _begun(grid, job, shard, others)
-        if first is None and job.region == EVERYWHERE and search.waiting:
+        needs_tracing = first is None and job.region == EVERYWHERE and bool(search.waiting)
+        if needs_tracing and grid.network.n_buses <= _FEW_BUSES and shard[1] == 1:
+            stop = _untraced(search, grid, job)
+            is_interrupted = stop == "interrupted"
+            is_plain = stop == "done" and not (search.undecided or len(search.on_curves))
+            needs_tracing = not (is_plain or is_interrupted)
+        if needs_tracing:
             tracing = job._replace(effort=job.effort.part(1 / 4)._replace(method="tracing"))
             try:
                 first = solve_system(NetworkSystem(grid.network), tracing)
@@ -106,6 +114,14 @@ def subdivide(
     if stopping.is_set():
         raise Interrupted(found)
     return found
+
+
+def _untraced(search: Search, grid: Grid, job: Job) -> str:
+    """A small grid is often proved in less time than tracing takes to settle."""
+    system, deadline = NetworkSystem(grid.network), job.effort.part(1 / 4).deadline
+    search.checker.roots.add(system.voltages(system.guesses()), deadline)
+    with deferred_interrupt() as stopping:
+        return search.run(NO_CHECKPOINT, deadline, _UNTRACED_WORK, stopping.is_set, False)
 
 
 def _checkpoint(grid: Grid, job: Job) -> Checkpoint:

@@ -208,7 +208,7 @@ def test_ctrl_c_keeps_the_work_and_a_checkpoint_finishes_it(tmp_path, monkeypatc
         patched.setattr(Search, "_wave", interrupted)
         proved("case9", checkpoint=path)
     part = stop.value.partial
-    assert (part.n_real, part.complete) == (8, False) and len(part.undecided.vm)
+    assert 1 < part.n_real <= 8 and not part.complete and len(part.undecided.vm)
     assert steps_of(proved("case9", checkpoint=path)) == steps_of(proved("case9"))
     with pytest.raises(ValueError, match="region was"):
         proved("case9", checkpoint=path, vmin=0.5)
