@@ -32,7 +32,8 @@ def test_outages(measure):
 
 
 def test_faults(measure):
-    measure("the faults of case39", "prlnumba", lambda: screen_faults("case39"), 5)
+    grid = load_network("case39")
+    measure("the faults of case39", "prlnumba", lambda: screen_faults(grid), 15)
 
 
 def test_faults_by_scipy(measure, note):

@@ -22,6 +22,7 @@ _HOMES = {
     "Network": "network.model",
     "NormalForm": "systems.normal_form",
     "OperatingPoints": "network.points.operating",
+    "PolynomialSystem": "systems.polynomials.system",
     "QuadricSystem": "systems.quadrics",
     "Screen": "network.margins.screens",
     "SearchResult": "search.result",
@@ -98,6 +99,7 @@ if typing.TYPE_CHECKING:
     from prlnumba.systems.normal_form import NormalForm as NormalForm
     from prlnumba.systems.normal_form import UnscalableError as UnscalableError
     from prlnumba.systems.normal_form import normalize as normalize
+    from prlnumba.systems.polynomials.system import PolynomialSystem as PolynomialSystem
     from prlnumba.systems.quadrics import QuadricSystem as QuadricSystem
     from prlnumba.systems.sampling import sample_factors as sample_factors
 

@@ -83,6 +83,16 @@ GO_TO = {
     "n, for `paper_reward`": lambda n: prl.paper_reward(cube(n)),
     "n, for `expected_count`, where floats end": lambda n: prl.expected_count(n),
     'n, for an environment with `reward="exact"`': lambda n: exact_env("Ellipsoids", n=n),
+    "unknowns of polynomials": lambda n: prl.PolynomialSystem([f"x{k}" for k in range(n)]),
+    "their degree": lambda k: prl.PolynomialSystem(f"x^{k}"),
+    "terms of each, multiplied out": lambda k: prl.PolynomialSystem(
+        "+".join(f"x^{j % 30}*y^{j // 30 % 30}*z^{j // 900}" for j in range(k))
+    ),
+    "their nesting": lambda k: prl.PolynomialSystem("(" * (k - 1) + "x" + ")" * (k - 1)),
+    "their characters": lambda k: prl.PolynomialSystem("x".ljust(k)),
+    "their degrees' product, to solve": lambda k: prl.solve(
+        prl.PolynomialSystem([f"x{j}^2 - 1" for j in range(k.bit_length())])
+    ),
     "digits in a fraction": lambda k: prl.QuadricSystem([[[Fraction(10**k + 1, 10**k)]]]),
     "`samples`, for `estimate_count`": lambda k: prl.estimate_count(A, samples=k),
     "`n_points`, for `paper_reward`": lambda k: prl.paper_reward(A, n_points=k),

@@ -47,7 +47,7 @@ nav:
       - Power systems: tutorial-power-systems.md
       - Algebraic geometry: tutorial-algebraic-geometry.md
       - Reinforcement learning: tutorial-rl.md
-  - Solving: [command.md, systems.md, results.md, tracing.md, proof.md, estimate.md]
+  - Solving: [command.md, systems.md, polynomials.md, results.md, tracing.md, proof.md, estimate.md]
   - Grids: [operating-points.md, subdivision.md, margins.md, network-files.md, network-model.md]
   - Searching and learning: [search.md, environments.md, agents.md, running.md, sweeps.md]
   - Reference:
@@ -66,5 +66,6 @@ nav:
       - appendix/reproduction.md
       - appendix/estimate-accuracy.md
       - appendix/tracing.md
+      - appendix/polynomials.md
       - appendix/subdivision.md
       - appendix/margins.md

@@ -36,8 +36,11 @@ def _ascend(options: argparse.Namespace) -> int:
     from prlnumba.support.progress import Interrupted
     from prlnumba.support.storage import write_json
     from prlnumba.systems.files import save_system
+    from prlnumba.systems.polynomials.system import PolynomialSystem
 
     start, path, policy = load(options), Path(options.output), None
+    if isinstance(start, PolynomialSystem):
+        raise ValueError(f"{options.file}: holds polynomials, which have no parameters to move")
     suffixes = (".json",) if isinstance(start, Network) else (".json", ".npz")
     if path.suffix.lower() not in suffixes:
         raise ValueError(f"{path}: --output must end in {', '.join(suffixes)} for this input")

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from prlnumba.network.model import Network
-    from prlnumba.systems.quadrics import QuadricSystem
+    from prlnumba.systems.files import AnySystem
 
 _GRID = "a grid (.m, .mat, .raw, .json, .csv, or a name such as case9 or cycle6)"
-_SOURCE = f"{_GRID} or a system of quadrics (.npy, .npz, .json)"
+_SOURCE = f"{_GRID}, quadrics (.npy, .npz, .json) or polynomials (.phc, .poly, .json)"
 
 
 def add_source(command: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def say(message: str) -> None:
     print(f"prlnumba: {message}", file=sys.stderr)
 
 
-def load(options: argparse.Namespace) -> "QuadricSystem | Network":
+def load(options: argparse.Namespace) -> "AnySystem | Network":
     from prlnumba.network.io.loading import load_system_or_network
 
     return load_system_or_network(options.file, options.index)

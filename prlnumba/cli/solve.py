@@ -8,7 +8,7 @@ from prlnumba.cli.shared import add_outputs, add_source, load, output_files, pri
 
 if TYPE_CHECKING:
     from prlnumba.network.model import Network
-    from prlnumba.systems.quadrics import QuadricSystem
+    from prlnumba.systems.files import AnySystem
 
 
 _FOR_GRIDS = ("q_limits", "vmin", "vmax", "max_angle")
@@ -87,7 +87,7 @@ def _solve(options: argparse.Namespace) -> int:
     return status
 
 
-def _found(subject: "QuadricSystem | Network", options: argparse.Namespace) -> tuple[Any, int]:
+def _found(subject: "AnySystem | Network", options: argparse.Namespace) -> tuple[Any, int]:
     from prlnumba.network.model import Network
     from prlnumba.network.points.solving import operating_points
     from prlnumba.roots.solver import solve

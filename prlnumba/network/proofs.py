@@ -7,7 +7,7 @@ from prlnumba.network.arithmetic import FRACTIONS
 from prlnumba.network.elements import PQ, SLACK, components
 from prlnumba.network.model import Network
 from prlnumba.network.system import NetworkSystem
-from prlnumba.roots.projective import times_two_to
+from prlnumba.roots.homotopy.target import times_two_to
 from prlnumba.roots.proof.boxes import TOLERANCE, Prover, disjoint
 from prlnumba.roots.proof.certificate import boxes_at
 from prlnumba.support.checks import Complexes, Floats

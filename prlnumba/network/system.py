@@ -28,7 +28,7 @@ from prlnumba.network.stability.normal import (
     without_current,
 )
 from prlnumba.network.topology import MAX_HOMOTOPY_BUSES, MAX_PATHS, Topology, generic_root_count
-from prlnumba.roots.homotopy.routes import Route
+from prlnumba.roots.homotopy.routes import QuadricRoute
 from prlnumba.roots.homotopy.starts import Start
 from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.support.checkpoints import digest
@@ -43,7 +43,7 @@ MAX_SYSTEM_BUSES = MAX_N // 2
 _IDLE = 1e-12
 
 
-class NetworkSystem(QuadricSystem, Route):
+class NetworkSystem(QuadricSystem, QuadricRoute):
     """A network's equations. Proofs are about its data, not its rounded admittance matrix."""
 
     is_paired, noun, roots_per_solution = True, "operating point", 2

@@ -18,7 +18,7 @@ from prlnumba.support.checks import (
     check_seed,
 )
 from prlnumba.support.storage import FileFormatError, PathLike, in_file
-from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.files import AnySystem
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,11 @@ class Count:
 
 @dataclass(frozen=True, eq=False)
 class Claims:
-    system: QuadricSystem
+    system: AnySystem
     real: Floats  # a row for each solution listed; a grid's stands for x and −x
     multiplicity: NDArray
     on_curves: Floats
-    nonreal: Complexes | None  # one of each pair ±z, or None if they were too many to store
+    nonreal: Complexes | None  # of quadrics, one of each pair ±z; None if too many to store
     listed: Count
     whole: Count  # of all that was found, if only some are listed
     paths: dict[str, int] | None
@@ -68,7 +68,7 @@ class Claims:
         cls,
         path: PathLike,
         fields: Mapping[str, Any],
-        system: QuadricSystem,
+        system: AnySystem,
         *,
         real: Floats,
         multiplicity: Any,

@@ -27,6 +27,13 @@ class Direction(NamedTuple):
     bits: int
 
 
+class Linearised(NamedTuple):
+    J: flint.acb_mat  # half the Jacobian
+    values: flint.acb_mat  # half the forms
+    c: flint.acb_mat
+    width: flint.arb  # of the coefficients' balls
+
+
 class PreciseNewton:
     def __init__(self, balls: Callable[[], tuple[Balls, Balls]]) -> None:
         """`balls` gives Q and c in the precision that it is called in."""
@@ -61,15 +68,18 @@ class PreciseNewton:
                     break
         return found
 
+    def _linearised(self, x: flint.acb_mat, bits: int) -> Linearised:
+        Q, c, width = self.system(bits)
+        J = flint.acb_mat(x.nrows(), x.nrows(), (Q * x).mid().entries())
+        return Linearised(J, J * x / 2, c, width)
+
     def _converge(
         self, x: flint.acb_mat, largest: int, bits: int, free_steps: int
     ) -> Direction | None:
-        Q, c, width = self.system(bits)
-        n, size = c.nrows(), flint.arb(1)
+        n, size = x.nrows(), flint.arb(1)
         identity = flint.acb_mat(np.eye(n).tolist())
         for count in range(_MOST_STEPS):
-            J = flint.acb_mat(n, n, (Q * x).mid().entries())
-            values = J * x / 2
+            J, values, c, width = self._linearised(x, bits)
             # The largest entry stays 1, and t takes its place among the unknowns.
             for i in range(n):
                 J[i, largest] = -c[i, 0].mid()

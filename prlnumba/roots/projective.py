@@ -13,10 +13,13 @@ from numpy.typing import DTypeLike, NDArray
 from prlnumba.kernels.paths.forms import Forms
 from prlnumba.kernels.scaling import balancing_exponents
 from prlnumba.kernels.simd.lanes import DOUBLE_DOUBLE
+from prlnumba.roots.homotopy.target import Target, times_two_to
+from prlnumba.roots.precise import PreciseNewton
 from prlnumba.roots.sparse_scaling import sparse_balancing_exponents
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.systems.equations import Balls, Equations
-from prlnumba.systems.quadrics import high_precision
+from prlnumba.systems.quadrics import as_balls, high_precision
+from prlnumba.systems.rationals import Rationals
 
 BALANCING_SWEEPS = 30
 # Past this, a pass over the n³ entries of a grid costs more than a short budget allows.
@@ -88,13 +91,9 @@ def _powers_of_two(exponents: NDArray) -> Balls:
     return powers[exponents - lowest]
 
 
-def times_two_to(points: Complexes, exponents: NDArray) -> Complexes:
-    scaled = np.empty_like(points)
-    scaled.real, scaled.imag = np.ldexp(points.real, exponents), np.ldexp(points.imag, exponents)
-    return scaled
+class ProjectiveSystem(Target):
+    source: Equations
 
-
-class ProjectiveSystem:
     def __init__(
         self,
         system: Equations,
@@ -104,10 +103,11 @@ class ProjectiveSystem:
         original: tuple[Equations, Scaling] | None = None,
         doubt: str = "",
     ) -> None:
-        self.doubt = doubt  # why no count of this system can be called complete, if so
+        self.doubt = doubt
         self.system, self.n, self.to_original = system, system.n, to_original
         self.scaling = scaling or Scaling.balancing(system)
         self.original = original or (system, self.scaling)
+        self.source, self.units = self.original[0], self.scaling.of_roots
         c = np.ldexp(system.c, self.scaling.of_c)
         self.pivot = int(np.abs(c).argmax()) if pivot is None else pivot
         self.constant = float(c[self.pivot])
@@ -142,6 +142,31 @@ class ProjectiveSystem:
             return roots
         return np.einsum("jk,pk->pj", self.to_original, roots)
 
-    def unit_points(self, roots: NDArray) -> Complexes:
-        points = times_two_to(roots.astype(complex), -self.scaling.of_roots)
-        return points / np.linalg.norm(points, axis=1, keepdims=True)
+    def values(self, point: Complexes) -> Complexes:
+        return np.einsum("j,ijk,k->i", point, self.matrices, point)
+
+    def last_slopes(self, points: Complexes) -> Floats:
+        return np.linalg.norm(np.einsum("jk,pk->pj", self.matrices[-1], points), axis=1)
+
+    def precise_newton(self) -> PreciseNewton:
+        return PreciseNewton(lambda: (self.balls(), as_balls(np.eye(self.n)[-1])))
+
+    @cached_property
+    def _exact(self) -> tuple[Rationals, Rationals] | None:
+        return self.system.rational()
+
+    def exact_at(self, x: Rationals) -> tuple[Rationals, Rationals, Rationals] | None:
+        if self._exact is None:
+            return None
+        Q, c = self._exact
+        return Q @ x, Q @ x @ x, c
+
+    def are_on_curves(self, roots: Floats) -> NDArray:
+        from prlnumba.roots.tracing.singular import are_on_curves
+
+        return are_on_curves(self.source, roots)
+
+    def sharpen(self, roots: Complexes) -> None:
+        from prlnumba.roots.proof.sharpening import sharpen
+
+        sharpen(*self.original, roots)

@@ -1,21 +1,23 @@
 """Result files: a system, its roots and what is claimed of them, for anyone to check again."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from prlnumba.roots.proof.certificate import Certificate, certify
 from prlnumba.roots.solutions import Solutions
+from prlnumba.support.checks import LimitError
 from prlnumba.support.storage import stamp
-from prlnumba.systems.files import system_fields
-from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.files import AnySystem, system_fields
+from prlnumba.systems.polynomials.system import PolynomialSystem
 
 # Complex numbers, of some 45 bytes each. Many more would make a file that no reader takes.
 MOST_WITNESS_ENTRIES = 2_500_000
 OMITTED = "omitted"
 
 
-def system_result(system: QuadricSystem, found: Solutions) -> dict[str, Any]:
+def system_result(system: AnySystem, found: Solutions) -> dict[str, Any]:
     certificate = certificate_of(system, found)
     roots = {"solutions": found.real.tolist(), "multiplicity": found.multiplicity.tolist()}
     roots["not_isolated"] = found._real_on_curves().tolist()
@@ -31,7 +33,7 @@ def claims(found: Solutions, certificate: Certificate) -> dict[str, Any]:
     """With counts as the user has them: for a grid, in operating points."""
     counted = found.system.solutions_in
     return (
-        stamp("result", 1)
+        stamp("result", 2 if isinstance(found.system, PolynomialSystem) else 1)
         | {
             "n_real": found.n_solutions,
             "complete": found.complete,
@@ -56,17 +58,20 @@ def _effort(found: Solutions) -> dict[str, Any]:
     return {"settled": found.settled, "growth": {"arcs": arcs, "n_real": counts}}
 
 
-def certificate_of(system: QuadricSystem, found: Solutions) -> Certificate:
+def certificate_of(system: AnySystem, found: Solutions) -> Certificate:
     """Roots that the solver has proved are not proved again."""
     if not found.evidence.roots_are_proved:
-        return certify(system, found)
-    proved = np.ones(found.n_real, bool)
-    return Certificate(found.n_real, False, found.n_real, proved, proved)
+        try:
+            return certify(system, found)
+        except LimitError as error:
+            warnings.warn(f"no root is proved: {error}", stacklevel=2)
+    proved = np.full(found.n_real, found.evidence.roots_are_proved)
+    return Certificate(int(proved.sum()), False, int(proved.sum()), proved, proved)
 
 
 def witnesses(found: Solutions, certificate: Certificate) -> dict[str, Any]:
-    """The other roots, which an exact count rests on: one of each pair ±z."""
-    half = found.complex[: found.n_complex // 2]
+    """The other roots, which an exact count rests on; of quadrics, one of each pair ±z."""
+    half = found.complex[: found.n_complex // found.system.roots_per_path]
     others = half[half.imag.any(axis=1)] if certificate.exact else half[:0]
     if others.size > MOST_WITNESS_ENTRIES:
         return {"nonreal": OMITTED}

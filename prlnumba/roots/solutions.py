@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from prlnumba.roots.evidence import Basis, Evidence
 from prlnumba.roots.homotopy.ends import Ends, Status, repeated_roots
-from prlnumba.roots.projective import ProjectiveSystem
-from prlnumba.roots.proof.sharpening import sharpen
+from prlnumba.roots.homotopy.target import Target
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.support.views import canvas, frame, notebook_view
 from prlnumba.support.words import counted
 from prlnumba.systems.drawing import draw_roots
 from prlnumba.systems.equations import Equations
+from prlnumba.systems.polynomials.system import PolynomialSystem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +47,7 @@ class Solutions:
         Some points on curves of roots, which are not counted.
     path_status : ndarray of str
         How each path ended: "regular", "infinite", "repeated", "not_isolated" or "lost". A path
-        stands for a pair ±x. Tracing's arcs end "joined", "singular" or "lost".
+        of quadrics stands for a pair ±x. Tracing's arcs end "joined", "singular" or "lost".
     path_counts : dict
         How many ended in each way.
     method : str
@@ -57,7 +57,7 @@ class Solutions:
         Whether tracing stopped because it had ceased to find new roots.
     growth : ndarray
         For tracing: rows of (arcs followed, real roots found).
-    system : QuadricSystem
+    system : QuadricSystem or PolynomialSystem
 
     Examples
     --------
@@ -71,7 +71,7 @@ class Solutions:
     complex: NDArray = field(repr=False)
     not_isolated: Complexes = field(repr=False)
     path_status: NDArray = field(repr=False)
-    system: Equations
+    system: Equations | PolynomialSystem
     evidence: Evidence
     method: str
     seed: int
@@ -121,18 +121,18 @@ class Solutions:
         Returns
         -------
         pandas.DataFrame
-            A row for each, with the columns x1 to xn and multiplicity.
+            A row for each, with a column for each unknown, and multiplicity.
 
         Examples
         --------
         >>> solve(QuadricSystem([[[1]]], [4])).to_frame()["x1"].tolist()
         [-2.0, 2.0]
         """
-        columns = {f"x{k + 1}": column for k, column in enumerate(self.real.T)}
+        columns = dict(zip(self.system.names, self.real.T, strict=True))
         return frame(columns | {"multiplicity": self.multiplicity}, "solution")
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Draws the real roots by their first two entries; for n = 2, on the two conics.
+        """Draws the real roots by their first two entries; for n = 2, on the two curves.
 
         Parameters
         ----------
@@ -167,26 +167,24 @@ class Solutions:
         return f"Solutions({counts}, complete={self.complete}, method={self.method!r}{reason})"
 
 
-def solutions_from(
-    ends: Ends, target: ProjectiveSystem, evidence: Evidence, seed: int
-) -> Solutions:
+def solutions_from(ends: Ends, target: Target, evidence: Evidence, seed: int) -> Solutions:
     def roots_at(paths: NDArray) -> Complexes:
         return target.affine(ends.points[paths], ends.scales[paths])
 
     def pairs(roots: Complexes) -> Complexes:
-        return np.concatenate([roots, -roots])
+        return np.concatenate([roots, -roots][:copies])
 
-    regular = ends.paths(Status.REGULAR)
+    copies, regular = target.source.roots_per_path, ends.paths(Status.REGULAR)
     repeated, counts = repeated_roots(ends)
     isolated = np.concatenate([regular, repeated])
     is_real = ends.are_real(isolated, target.constant)
     halves = roots_at(isolated)
-    sharpen(*target.original, halves[: len(regular)])
+    target.sharpen(halves[: len(regular)])
     real = pairs(halves[is_real]).real + 0.0
-    multiplicity = np.tile(np.concatenate([np.ones_like(regular), counts])[is_real], 2)
+    multiplicity = np.tile(np.concatenate([np.ones_like(regular), counts])[is_real], copies)
     order = np.lexsort(real.T[::-1])
     roots = pairs(halves[: len(regular)])
-    roots.imag[np.tile(is_real[: len(regular)], 2)] = 0
+    roots.imag[np.tile(is_real[: len(regular)], copies)] = 0
     on_curves = pairs(roots_at(ends.paths(Status.NOT_ISOLATED)))
     status = _STATUS_NAMES[ends.status]
     return Solutions(
@@ -195,7 +193,7 @@ def solutions_from(
         roots,
         on_curves,
         status,
-        target.original[0],
+        target.source,
         evidence,
         "homotopy",
         seed,

@@ -9,16 +9,18 @@ from prlnumba.roots.evidence import Evidence
 from prlnumba.roots.homotopy.accounting import all_roots
 from prlnumba.roots.homotopy.routes import route_of
 from prlnumba.roots.methods import DEFAULT_BUDGET, Effort, choose_method
+from prlnumba.roots.polynomials.route import PolynomialRoute
 from prlnumba.roots.solutions import Solutions
 from prlnumba.support.checks import check_seed
 from prlnumba.support.storage import PathLike
+from prlnumba.systems.polynomials.system import PolynomialSystem
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 
 log = logging.getLogger(__name__)
 
 
 def solve(
-    system: QuadricSystem,
+    system: QuadricSystem | PolynomialSystem,
     *,
     method: str = "auto",
     seed: int = 0,
@@ -30,10 +32,11 @@ def solve(
 
     Parameters
     ----------
-    system : QuadricSystem
+    system : QuadricSystem or PolynomialSystem
     method : {"auto", "homotopy", "tracing"}
         Homotopy finds every root, up to n = 20. Tracing finds real ones only, each proved, as a
         lower bound. "auto" is homotopy where that is affordable, which is up to n = 18.
+        Polynomials are solved by homotopy.
     seed : int
         One seed gives one result, whatever the number of threads.
     budget : float
@@ -60,8 +63,12 @@ def solve(
     >>> solve(QuadricSystem([np.diag([1, 4]), np.diag([4, 1])]))
     Solutions(n_real=4, n_complex=4, complete=True, method='homotopy')
     """
-    check_system(system)
-    return solve_with(system, Effort.of(method, budget), check_seed(seed), checkpoint, progress)
+    if not isinstance(system, PolynomialSystem):
+        check_system(system)
+        return solve_with(system, Effort.of(method, budget), check_seed(seed), checkpoint, progress)
+    if Effort.of(method, budget).method == "tracing":
+        raise ValueError("tracing takes quadrics and grids; polynomials are solved by homotopy")
+    return all_roots(PolynomialRoute(system), check_seed(seed), progress)
 
 
 def solve_with(

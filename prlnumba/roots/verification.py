@@ -16,7 +16,10 @@ from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve
 from prlnumba.support.storage import PathLike
 from prlnumba.support.words import counted
+from prlnumba.systems.equations import Equations
 from prlnumba.systems.files import system_from_fields
+from prlnumba.systems.polynomials.lifting import Lifted
+from prlnumba.systems.polynomials.system import PolynomialSystem
 
 # A solution that no proof reaches must be this near to one that is found again.
 _SAME = 1e-6
@@ -68,9 +71,9 @@ class Audit:
         others = real[:0] if claims.nonreal is None else claims.nonreal
         # A grid's point is proved as x and as −x, which no listed point can be a second time.
         mirrored = -real if self._system.roots_per_solution == 2 else real[:0]
-        self._proof = certify_stored(
-            self._system, np.concatenate([real, mirrored, -others, others])
-        )
+        negated = -others if self._system.roots_per_path == 2 else others[:0]
+        points = np.concatenate([real, mirrored, negated, others])
+        self._proof = certify_stored(self._system, points)
 
     @cached_property
     def again(self) -> Solutions:
@@ -204,10 +207,10 @@ class Audit:
             require(paths.keys() <= {*_ARCS}, "'paths' has a kind of end that tracing has not")
             return
         regular, _, repeated, on_curves, lost = (paths.get(name, 0) for name in _ENDS)
-        each = self._system.solutions_in(2)
+        each = self._system.solutions_in(self._system.roots_per_path)
         total = self._system.path_count(MAX_VERIFIED_PATHS)
         # With c = 0 all paths end on the origin, which is its own negative.
-        is_cone = not self._system.c.any()
+        is_cone = self._system.is_cone
         require(
             paths.keys() <= {*_ENDS}
             and (sum(paths.values()) == total or count.reason == "interrupted")
@@ -230,10 +233,13 @@ class Audit:
         require(not (claims.whole.complete or claims.whole.exact or self._proof.exact), no_curve)
         if says_so:
             require(not self.again.complete, no_curve)
-        if not len(samples) or not (self._system.c.any() or samples.any()):
+        if not len(samples) or (self._system.is_cone and not samples.any()):
             return ""
         from prlnumba.roots.tracing.singular import are_on_curves
 
-        for row in np.flatnonzero(~are_on_curves(self._system, samples)):
+        system: Equations | PolynomialSystem = self._system
+        if isinstance(system, PolynomialSystem):
+            system, samples = (lifted := Lifted(system)), lifted.lift(samples)
+        for row in np.flatnonzero(~are_on_curves(system, samples)):
             raise _Untrue(f"point {row + 1} of 'not_isolated' is not on a curve of solutions")
         return f"; {counted(len(samples), 'point')} on curves, by a numerical test"

@@ -6,6 +6,8 @@ import numpy as np
 
 from prlnumba.support.checks import Floats
 from prlnumba.systems.equations import Equations
+from prlnumba.systems.polynomials.lifting import as_double
+from prlnumba.systems.polynomials.system import PolynomialSystem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,12 +15,28 @@ if TYPE_CHECKING:
 _GRID_POINTS, _MARGIN = 401, 1.15
 
 
-def draw_roots(ax: "Axes", system: Equations, roots: Floats) -> None:
-    if system.n == 2:
+def draw_roots(ax: "Axes", system: Equations | PolynomialSystem, roots: Floats) -> None:
+    if system.n == 2 and isinstance(system, PolynomialSystem):
+        _draw_curves(ax, system, roots)
+    elif system.n == 2 and isinstance(system, Equations):
         _draw_conics(ax, system, roots)
     first, second = np.pad(roots, ((0, 0), (0, 1))).T[:2]
     ax.scatter(first, second, s=np.clip(4000 / (len(roots) + 1), 2, 36), color="black", zorder=3)
-    ax.set(xlabel="x1", ylabel="x2" * (system.n > 1))
+    ax.set(xlabel=system.names[0], ylabel="".join(system.names[1:2]))
+
+
+def _draw_curves(ax: "Axes", system: PolynomialSystem, roots: Floats) -> None:
+    shown = roots if len(roots) else np.zeros((1, 2))
+    middle, halves = (shown.min(axis=0) + shown.max(axis=0)) / 2, np.ptp(shown, axis=0) / 2
+    halves = np.where(halves > 1e-3 * halves.max(), halves, halves.max() or abs(middle).max() or 2)
+    x, y = middle[:, None] + np.outer(halves, np.linspace(-1.6, 1.6, _GRID_POINTS))
+    for k, (exponents, coefficients) in enumerate(system._terms):
+        table = np.zeros(exponents.max(axis=0) + 1)
+        table[tuple(exponents.T)] = list(map(as_double, coefficients))
+        with np.errstate(all="ignore"):
+            values = np.nan_to_num(np.polynomial.polynomial.polygrid2d(x, y, table).T)
+        if values.min() < 0 < values.max():
+            ax.contour(x, y, values, [0], colors=f"C{k}")
 
 
 def _draw_conics(ax: "Axes", system: Equations, roots: Floats) -> None:

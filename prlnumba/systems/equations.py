@@ -25,6 +25,16 @@ class Equations(ABC):
     # What the user counts, and how many roots make one.
     noun: ClassVar[str] = "real solution"
     roots_per_solution: ClassVar[int] = 1
+    # x and −x.
+    roots_per_path: ClassVar[int] = 2
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"x{k + 1}" for k in range(self.n))
+
+    @property
+    def is_cone(self) -> bool:
+        return not self.c.any()
 
     @abstractmethod
     def balls(self) -> tuple[Balls, Balls]:

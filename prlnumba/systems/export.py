@@ -1,11 +1,14 @@
-"""A system as input for other solvers. Coefficients are doubles, written in full."""
+"""A system as input for other solvers. Coefficients are written in full."""
+
+import re
 
 import numpy as np
 
-from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.files import AnySystem
+from prlnumba.systems.polynomials.system import PolynomialSystem, written
 
 
-def phcpack_input(system: QuadricSystem) -> str:
+def phcpack_input(system: AnySystem) -> str:
     """For `phc -b in out`."""
     polynomials = _polynomials(system, "x{}")
     equations = "".join("\n ".join(terms) + ";\n" for terms in polynomials)
@@ -14,7 +17,7 @@ def phcpack_input(system: QuadricSystem) -> str:
     return f"{system.n}\n{equations}{title}"
 
 
-def julia_input(system: QuadricSystem) -> str:
+def julia_input(system: AnySystem) -> str:
     """A script for HomotopyContinuation.jl."""
     equations = "".join(f"    {' '.join(terms)},\n" for terms in _polynomials(system, "x[{}]"))
     comment = f"# {remark}\n" if (remark := _remark(system)) else ""
@@ -30,7 +33,10 @@ def julia_input(system: QuadricSystem) -> str:
 EXPORTS = {"phcpack": phcpack_input, "julia": julia_input}
 
 
-def _remark(system: QuadricSystem) -> str:
+def _remark(system: AnySystem) -> str:
+    if isinstance(system, PolynomialSystem):
+        names = ", ".join(system.unknowns)
+        return f"The unknowns x1 to x{system.n} stand for {names}."
     remarks = []
     if system.roots_per_solution == 2:
         remarks.append(
@@ -42,8 +48,10 @@ def _remark(system: QuadricSystem) -> str:
     return " ".join(remarks)
 
 
-def _polynomials(system: QuadricSystem, variable: str) -> list[list[str]]:
+def _polynomials(system: AnySystem, variable: str) -> list[list[str]]:
     names = [variable.format(k + 1) for k in range(system.n)]
+    if isinstance(system, PolynomialSystem):
+        return [re.split(" (?=[-+] )", written(*each, names)) for each in system._terms]
     polynomials = []
     for Q, c in zip(system.Q, system.c, strict=True):
         terms = [

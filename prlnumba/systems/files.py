@@ -1,4 +1,4 @@
-"""System files: .npy, .npz and .json. Nothing in a file is ever unpickled or run."""
+"""System files: .npy, .npz, .json and polynomials' text. None is ever unpickled or run."""
 
 import math
 import re
@@ -25,16 +25,21 @@ from prlnumba.support.storage import (
     unquoted,
     write_json,
 )
+from prlnumba.systems.polynomials.files import holds_polynomials, read_polynomials
+from prlnumba.systems.polynomials.system import PolynomialSystem
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 from prlnumba.systems.rationals import MAX_DIGITS, rational, unrounded
 
-SYSTEM_VERSION = TRAJECTORIES_VERSION = 1
-# The newest. A result that version 1 can hold is written as that.
-RESULT_VERSION = 2
+AnySystem = QuadricSystem | PolynomialSystem
+
+TRAJECTORIES_VERSION = 1
+# The newest. A system or a result that version 1 can hold is written as that.
+SYSTEM_VERSION = RESULT_VERSION = 2
 SUFFIXES = (".npy", ".npz", ".json")
 # A larger system could make a file that is too large to read back.
 MAX_JSON_N = 200
 
+_NO_STACK = "holds no stack of systems, so it takes no index"
 _KEYS = ("A", "Q", "c", "unrounded")
 _FRACTION = re.compile(rf"-?\d{{1,{MAX_DIGITS + 1}}}(/[1-9]\d{{0,{MAX_DIGITS}}})?", re.ASCII)
 _HARMLESS_KEYS = (
@@ -49,7 +54,7 @@ _HARMLESS_KEYS = (
 )
 
 
-def load_system(path: PathLike, *, index: int | None = None) -> QuadricSystem:
+def load_system(path: PathLike, *, index: int | None = None) -> AnySystem:
     """The system in a file.
 
     Parameters
@@ -57,12 +62,13 @@ def load_system(path: PathLike, *, index: int | None = None) -> QuadricSystem:
     path : str or path
         Factors A alone in .npy; A or Q, and optionally c, in .npz or .json. A result file gives
         the system that it is about. Integers are read exactly, and decimals are rounded to doubles.
+        Polynomials are in .phc, as for PHCpack, or in .poly, an equation to a line.
     index : int, optional
         Which of a stack of systems, from 0.
 
     Returns
     -------
-    QuadricSystem
+    QuadricSystem or PolynomialSystem
 
     Examples
     --------
@@ -70,7 +76,11 @@ def load_system(path: PathLike, *, index: int | None = None) -> QuadricSystem:
     >>> load_system("stack.npy", index=4)
     QuadricSystem(n=3)
     """
-    return system_from_fields(path, _read_fields(path), index)
+    if not holds_polynomials(path):
+        return system_from_fields(path, _read_fields(path), index)
+    if index is not None:
+        raise FileFormatError(f"{path}: {_NO_STACK}")
+    return read_polynomials(path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +147,9 @@ def _doubtful(stack: Stack) -> Iterator[int]:
 def _read_fields(path: PathLike) -> Any:
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
-        raise FileFormatError(f"{path}: a system file must end in {', '.join(SUFFIXES)}")
+        raise FileFormatError(
+            f"{path}: a system file must end in {', '.join(SUFFIXES)}, .phc or .poly"
+        )
     return system_part(path, read_json(path) if suffix == ".json" else read_arrays(path))
 
 
@@ -167,17 +179,19 @@ def is_system(fields: Any) -> bool:
     if not isinstance(fields, dict):
         return True
     keys = {key.lower() for key in fields}
-    return not keys.isdisjoint(("a", "q", "c", "system")) and keys.isdisjoint(("bus", "branch"))
+    return not keys.isdisjoint(("a", "q", "c", "system", "equations")) and keys.isdisjoint(
+        ("bus", "branch")
+    )
 
 
-def save_system(path: PathLike, system: QuadricSystem) -> None:
+def save_system(path: PathLike, system: AnySystem) -> None:
     """Writes a system, with every coefficient exactly as it was given.
 
     Parameters
     ----------
     path : str or path
-        It must end in .npz or .json.
-    system : QuadricSystem
+        It must end in .json or, for quadrics, in .npz.
+    system : QuadricSystem or PolynomialSystem
 
     Examples
     --------
@@ -185,22 +199,29 @@ def save_system(path: PathLike, system: QuadricSystem) -> None:
     >>> solve(load_system("circle.json")).real.tolist()
     [[-1.5], [1.5]]
     """
-    suffix, arrays = Path(path).suffix.lower(), _arrays(check_system(system))
+    suffix = Path(path).suffix.lower()
+    if isinstance(system, PolynomialSystem):
+        if suffix != ".json":
+            raise ValueError(f"{path}: polynomials are saved as .json, which has a format version")
+        return write_json(path, stamp("system", SYSTEM_VERSION) | system_fields(system), indent=1)
+    arrays = _arrays(check_system(system))
     if suffix == ".json":
         if system.n > MAX_JSON_N:
             raise LimitError(
                 f"{path}: n = {system.n} is past the limit of {MAX_JSON_N} for JSON; use .npz"
             )
-        write_json(path, stamp("system", SYSTEM_VERSION) | system_fields(system))
+        write_json(path, stamp("system", 1) | system_fields(system))
     elif suffix == ".npz":
-        write_arrays(path, stamp("system", SYSTEM_VERSION) | arrays)
+        write_arrays(path, stamp("system", 1) | arrays)
     else:
         raise ValueError(
             f"{path}: systems are saved as .npz or .json, which can hold c and a format version"
         )
 
 
-def system_fields(system: QuadricSystem) -> dict[str, Any]:
+def system_fields(system: AnySystem) -> dict[str, Any]:
+    if isinstance(system, PolynomialSystem):
+        return {"unknowns": list(system.unknowns), "equations": list(system.equations)}
     return {key: array.tolist() for key, array in _arrays(system).items()}
 
 
@@ -228,9 +249,11 @@ def _with_fractions(texts: Any, matrices: NDArray, c: Any) -> tuple[NDArray, NDA
     return numbers[: matrices.size].reshape(matrices.shape), numbers[matrices.size :]
 
 
-def system_from_fields(path: PathLike, fields: Any, index: int | None = None) -> QuadricSystem:
+def system_from_fields(path: PathLike, fields: Any, index: int | None = None) -> AnySystem:
     """The key None stands for a bare array."""
     try:
+        if isinstance(fields, Mapping) and "equations" in fields:
+            return _polynomials(fields, index)
         key, matrices = _matrices(path, fields)
         matrices, c = _pick(key, matrices, fields.get("c"), index)
         if "unrounded" in fields:
@@ -240,6 +263,16 @@ def system_from_fields(path: PathLike, fields: Any, index: int | None = None) ->
         raise in_file(path, error) from error
     _warn_if_forms(path, fields, matrices)
     return system
+
+
+def _polynomials(fields: Mapping[Any, Any], index: int | None) -> PolynomialSystem:
+    if index is not None:
+        raise ValueError(_NO_STACK)
+    if not fields.keys().isdisjoint(_KEYS):
+        raise ValueError("has both 'equations' and matrices")
+    if not isinstance(fields["equations"], list):
+        raise ValueError("'equations' must be a list of text")
+    return PolynomialSystem(fields["equations"], fields.get("unknowns"))
 
 
 def _matrices(path: PathLike, fields: Any) -> tuple[str, NDArray]:
@@ -282,7 +315,7 @@ def _warn_if_forms(path: PathLike, fields: Mapping[Any, Any], matrices: NDArray)
 def _pick(name: str, matrices: NDArray, c: Any, index: int | None) -> tuple[NDArray, Any]:
     if matrices.ndim <= 3 or len(set(matrices.shape[-3:])) > 1:
         if index is not None:
-            raise ValueError("holds no stack of systems, so it takes no index")
+            raise ValueError(_NO_STACK)
         return matrices, c
     count = math.prod(matrices.shape[:-3])
     if index is None and count != 1:

@@ -199,6 +199,13 @@ def test_a_margin_gives_its_grid(name):
     assert prlnumba.load_network(name) == prlnumba.load_network("paper3")
 
 
+def test_polynomials():
+    for name in ("system.json", "result.json"):
+        equations = prlnumba.load_system(SAMPLES / "polynomials" / name).equations
+        assert equations == ("-x^3 + x + y", "x^2 + y^2 - 1/4")
+    assert prlnumba.verify(SAMPLES / "polynomials" / "result.json").holds
+
+
 def test_tracing_goes_on():
     for solver, subject, name in (
         (prlnumba.solve, SYSTEM, "tracing/system.npz"),
@@ -241,7 +248,7 @@ def readers(name):
 @pytest.mark.parametrize(
     "name",
     matching(
-        r"(inputs|margins|results|tracing|td3|stopped-batch|sweep/sweep/0)/.*|.*/(sweep\.json|open\.npz)"
+        r"(inputs|margins|polynomials|results|tracing|td3|stopped-batch|sweep/sweep/0)/.*|.*/(sweep\.json|open\.npz)"
         r"|stopped-(td3|climb|study|records)/.*/(?!run\.npz).*|.*/growth-.*\.npz"
     ),
 )

@@ -148,6 +148,12 @@ def _margins():
         prlnumba.save_result("loadability.json", prlnumba.loadability(grid, prove=True))
 
 
+def _polynomials():
+    system = prlnumba.PolynomialSystem(["y = x^3 - x", "x^2 + y^2 = 0.25"])
+    prlnumba.save_system("system.json", system)
+    prlnumba.save_result("result.json", prlnumba.solve(system))
+
+
 def _searches():
     for name, search in SEARCHES.items():
         search(steps=3, checkpoint=f"{name}.npz")
@@ -165,6 +171,7 @@ WRITERS = {
     "whole-grids": _whole_grids,
     "subdivision": _subdivision,
     "margins": _margins,
+    "polynomials": _polynomials,
     "searches": _searches,
     "tracing": _tracing,
     "sweep": _sweep,

@@ -1,10 +1,13 @@
-"""Values and Jacobians of n real quadratic forms in n complex unknowns."""
+"""Values and Jacobians of n real forms in n complex unknowns: quadrics, or else a `Program`."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+from numba.extending import overload
 from numpy.typing import NDArray
 
-from prlnumba.kernels.runtime.compiling import inline, serial
+from prlnumba.kernels.paths.programs import Program, add_program, set_program
+from prlnumba.kernels.runtime.compiling import SERIAL, inline, serial
 from prlnumba.kernels.simd.lanes import Lanes, coefficient, fitted, fma, make_complex
 from prlnumba.kernels.simd.memory import Pointer, flat, zero_like
 from prlnumba.kernels.simd.product import multiply
@@ -21,14 +24,17 @@ class Forms(NamedTuple):
     terms: NDArray
 
 
+AnyForms = Forms | Program
+
+
 @inline
-def complex_zero(forms: Forms) -> Lanes:
+def complex_zero(forms: AnyForms) -> Lanes:
     zero = fitted(zero_like(flat(forms.values)))
     return make_complex(zero, zero)
 
 
 @serial
-def add_forms(
+def _add_quadrics(
     forms: Forms, n: int, x: Pointer, weight: Lanes, values: Pointer, J: Pointer, spare: Pointer
 ) -> None:
     """Sets values_i = xᵀQ_i x and adds weight·Q_i x to row i of J, using n² spare entries."""
@@ -51,7 +57,7 @@ def add_forms(
 
 
 @serial
-def set_forms(forms: Forms, n: int, x: Pointer, values: Pointer, J: Pointer) -> None:
+def _set_quadrics(forms: Forms, n: int, x: Pointer, values: Pointer, J: Pointer) -> None:
     """Sets values_i = xᵀQ_i x and row i of J to Q_i x, which is half the Jacobian."""
     stored = flat(forms.values)
     if forms.values.size > len(forms.terms):
@@ -67,3 +73,29 @@ def set_forms(forms: Forms, n: int, x: Pointer, values: Pointer, J: Pointer) -> 
         for j in range(1, n):
             total = fma(J[j * n + i], x[j], total)
         values[i] = total
+
+
+@serial
+def _last_square(forms: Program, n: int, x: Pointer, values: Pointer, J: Pointer) -> None:
+    values[n - 1] = x[n - 1] * x[n - 1]
+
+
+def _by_kind(of_quadrics: Any, of_program: Any) -> Callable[..., Any]:
+    """A function for kernels, which is one of these two by the type of its first argument."""
+
+    def either(forms: AnyForms, *rest: Any) -> Any:
+        raise TypeError("it can be called only from a kernel")
+
+    @overload(either, jit_options=SERIAL, strict=False)
+    def choose(forms: Any, *rest: Any) -> Any:
+        chosen = of_quadrics if forms.instance_class is Forms else of_program
+        return lambda forms, *rest: chosen(forms, *rest)
+
+    return either
+
+
+# For a program, these two use `room_after(forms)` entries after x.
+add_forms, set_forms = _by_kind(_add_quadrics, add_program), _by_kind(_set_quadrics, set_program)
+room_after = _by_kind(inline(lambda forms: 0), inline(lambda forms: forms.room))
+# Sets at least the last of the values, and needs no such room.
+set_last_form = _by_kind(_set_quadrics, _last_square)

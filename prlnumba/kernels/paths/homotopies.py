@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from prlnumba.kernels.paths.forms import Forms, add_forms, set_forms
+from prlnumba.kernels.paths.forms import AnyForms, Forms, add_forms, set_forms
 from prlnumba.kernels.runtime.compiling import SERIAL, serial
 from prlnumba.kernels.simd.elementary import circle_point, exp
 from prlnumba.kernels.simd.lanes import (
@@ -34,8 +34,8 @@ TWIST = 1 + 0.6j
 class Linear(NamedTuple):
     """s·γ·start + (1 − s)·target. The first n − 1 forms are the equations."""
 
-    start: Forms
-    target: Forms
+    start: AnyForms
+    target: AnyForms
     gamma: complex
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.kernels.paths.forms import Forms, complex_zero, set_forms
+from prlnumba.kernels.paths.forms import AnyForms, complex_zero, room_after, set_forms
 from prlnumba.kernels.runtime.compiling import SHORT_LOOPS, kernel, serial
 from prlnumba.kernels.runtime.workers import on_this_thread, threaded, tickets
 from prlnumba.kernels.simd.arithmetic import WIDTH
@@ -30,7 +30,7 @@ def _fix_phase(x: Pointer, n: int) -> None:
 
 @threaded
 def _polish_queue(
-    forms: Forms,
+    forms: AnyForms,
     probes: NDArray,
     tolerance: float,
     points: NDArray,
@@ -41,7 +41,7 @@ def _polish_queue(
     count, n = points.shape
     pool = new_pool()
     zero = complex_zero(forms)
-    x, M = allocate(pool, zero, n), allocate(pool, zero, n * (n + 3))
+    x, M = allocate(pool, zero, n + room_after(forms)), allocate(pool, zero, n * (n + 3))
     step = M + n * n
     lanes = width(zero)
     for group in tickets(queue, -(-count // lanes)):
@@ -79,7 +79,7 @@ polish_points = on_this_thread(_polish_queue)
 
 
 def polish(
-    forms: Forms, probes: NDArray, tolerance: float, points: NDArray
+    forms: AnyForms, probes: NDArray, tolerance: float, points: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Refines unit rows of `points` in place, as projective roots of the first n − 1 forms.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.kernels.paths.forms import complex_zero, set_forms
+from prlnumba.kernels.paths.forms import complex_zero, room_after, set_last_form
 from prlnumba.kernels.paths.homotopies import Linear, Polyhedral, Workspace, newton_step
 from prlnumba.kernels.paths.predictor import KNOWN_VECTORS, advance, predict
 from prlnumba.kernels.runtime.workers import on_this_thread, threaded
@@ -80,7 +80,8 @@ def _track_queue(
     pool = new_pool()
     target = homotopy.target
     zero = complex_zero(target)
-    x, known = allocate(pool, zero, n), allocate(pool, zero, KNOWN_VECTORS * n)
+    x = allocate(pool, zero, n + room_after(target))
+    known = allocate(pool, zero, KNOWN_VECTORS * n)
     M, spare = allocate(pool, zero, n * (n + 2)), allocate(pool, zero, n * n)
     space = Workspace(
         x, known, allocate(pool, abs2(zero), own.shape[1]), allocate(pool, zero, n), M, spare
@@ -94,7 +95,7 @@ def _track_queue(
     while True:
         if ended:
             if ended & live and control.endgame:
-                set_forms(target, n, known, spare, M)
+                set_last_form(target, n, known, spare, M)
             for lane in range(lanes):
                 bit = 1 << lane
                 if ended & live & bit:

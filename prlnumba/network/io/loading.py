@@ -27,12 +27,13 @@ from prlnumba.support.storage import MARGINS_VERSION, FileFormatError, check_sta
 from prlnumba.systems.files import (
     RESULT_VERSION,
     SUFFIXES,
+    AnySystem,
     is_system,
     load_system,
     system_from_fields,
     system_part,
 )
-from prlnumba.systems.quadrics import QuadricSystem
+from prlnumba.systems.polynomials.files import holds_polynomials
 
 
 def load_network(source: object) -> Network:
@@ -66,11 +67,11 @@ def load_network(source: object) -> Network:
     return _announced(_load(source, notes), notes)
 
 
-def load_system_or_network(source: str, index: int | None = None) -> QuadricSystem | Network:
+def load_system_or_network(source: str, index: int | None = None) -> AnySystem | Network:
     """Whichever a command's FILE holds. `index` picks one from a stack of systems."""
     path = Path(source)
     is_json = path.suffix.lower() == ".json"
-    if not is_json and path.suffix.lower() in SUFFIXES:
+    if not is_json and (path.suffix.lower() in SUFFIXES or holds_polynomials(path)):
         return load_system(source, index=index)
     if is_json and is_system(stored := read_json(path)):
         return system_from_fields(source, system_part(source, stored), index)

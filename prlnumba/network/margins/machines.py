@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -89,9 +90,14 @@ def load_machines(source: object, machines: Any) -> Machines:
         raise FileFormatError(str(error)) from None
 
 
+@cache
+def _stock(name: str) -> Network:
+    return load_network(name)
+
+
 def _from_a_textbook(network: Network, notes: list[str]) -> tuple[Network, dict[int, Any]]:
     for name, (authors, first, inertias, reactances) in _TEXTBOOKS.items():
-        stock = load_network(name)
+        stock = _stock(name)
         keys = ("bus_ids", "base_mva", "kinds", "from_bus", "to_bus")
         if all(np.array_equal(getattr(network, key), getattr(stock, key)) for key in keys):
             notes.append(f"the machines are those of {authors} for {name}, with no damping")

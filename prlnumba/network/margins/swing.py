@@ -15,9 +15,9 @@ from prlnumba.network.model import Network
 from prlnumba.network.stability.normal import reach_normal
 from prlnumba.support.checks import Complexes, Floats, LimitError, check_integer, check_positive
 
-MAX_HORIZON, MAX_STEPS = 100.0, 100_000
+MAX_HORIZON, MAX_STEPS = 100.0, 20_000
 # Radians of the fastest swing in one step.
-_TURN = 0.12
+_TURN = 0.72
 
 
 class Fault(NamedTuple):
@@ -67,11 +67,12 @@ class Swing:
         E = V[at] + np.conj(made[at] / V[at]) / self._own
         self.E, self.angles = np.abs(E), _unwrapped(network, V)[at] + np.angle(E / V[at])
         self._ports = np.column_stack(network.two_ports_in(DOUBLES))
+        self._parts: dict[int | None, NDArray] = {}
         before = self.reduced(None, None)
         self.Pm = self.electrical(before, self.angles)
         stiffness = (np.abs(before).sum(axis=1) - np.abs(before.diagonal())) / self.M
         self.step = min(
-            0.02, _TURN / math.sqrt(stiffness.max()), 0.5 / max((self.D / self.M).max(), 1e-9)
+            0.06, _TURN / math.sqrt(stiffness.max()), 0.5 / max((self.D / self.M).max(), 1e-9)
         )
         if self.horizon / self.step > MAX_STEPS:
             bus = network.bus_ids[at[(stiffness + (self.D / self.M) ** 2).argmax()]]
@@ -82,10 +83,11 @@ class Swing:
 
     def parts(self, branch: int | None) -> NDArray:
         """Each bus's island, with this branch open."""
-        network = self.network
-        links = np.column_stack([network.from_bus, network.to_bus])
-        conducts = self._ports[:, 1] != 0
-        return components(network.n_buses, links[conducts & (np.arange(len(links)) != branch)])
+        if branch not in self._parts:
+            links = np.column_stack([self.network.from_bus, self.network.to_bus])
+            is_in = (self._ports[:, 1] != 0) & (np.arange(len(links)) != branch)
+            self._parts[branch] = components(self.network.n_buses, links[is_in])
+        return self._parts[branch]
 
     def reduced(self, grounded: int | None, branch: int | None) -> Complexes:
         """E_i·Y_ij·E_j between the machines."""
@@ -115,11 +117,10 @@ class Swing:
     def clearing_times(self, networks: Complexes) -> Floats:
         """For each (during, after), the longest safe fault and the shortest that was not."""
         constants = np.array([self.Pm / self.M, self.D / self.M, self.M / self.M.sum()])
-        scaled, times = (
-            np.ascontiguousarray(networks / self.M[:, None]),
-            np.empty((len(networks), 2)),
-        )
-        clearing_times(self.angles, constants, self.step, self.horizon, scaled.view(float), times)
+        scaled = np.ascontiguousarray(networks / self.M[:, None], np.complex64).view(np.float32)
+        angles, constants = self.centred(self.angles), constants.astype(np.float32)
+        times = np.empty((len(networks), 2))
+        clearing_times(angles, constants, self.step, self.horizon, scaled, times)
         return times
 
     def simulated(self, reduced: Complexes, start: Floats, times: Floats) -> Floats:

@@ -360,7 +360,8 @@ def transient_stability(
 
 def simulated(cases: list[tuple[Fault, Aftermath]]) -> list[TransientStability]:
     swing = cases[0][1].swing
-    networks = np.array([(swing.reduced(fault.bus, None), after.reduced) for fault, after in cases])
+    during = {bus: swing.reduced(bus, None) for bus in {fault.bus for fault, _ in cases}}
+    networks = np.array([(during[fault.bus], after.reduced) for fault, after in cases])
     times = swing.clearing_times(networks)
     return [
         TransientStability(*case, *rest)

@@ -21,6 +21,7 @@ from prlnumba.roots.solutions import Solutions
 from prlnumba.support.checks import check_choice
 from prlnumba.support.storage import PathLike, write_text
 from prlnumba.systems.export import EXPORTS
+from prlnumba.systems.polynomials.system import PolynomialSystem
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 
 if TYPE_CHECKING:
@@ -135,7 +136,7 @@ def export_system(system: object, to: str = "phcpack") -> str:
 
     Parameters
     ----------
-    system : QuadricSystem, Network, path or name
+    system : QuadricSystem, PolynomialSystem, Network, path or name
         A system, or a grid in any form that `load_network` reads.
     to : {"phcpack", "julia"}
         A file for `phc -b`, or a script for HomotopyContinuation.jl.
@@ -143,7 +144,7 @@ def export_system(system: object, to: str = "phcpack") -> str:
     Returns
     -------
     str
-        Its coefficients are doubles, written in full.
+        Its coefficients are doubles, written in full; a polynomial's are its exact fractions.
 
     Examples
     --------
@@ -153,6 +154,8 @@ def export_system(system: object, to: str = "phcpack") -> str:
      - 9.0000000000000000E+00;
     """
     write = EXPORTS[check_choice("to", to, EXPORTS)]
+    if isinstance(system, PolynomialSystem):
+        return write(system)
     if not isinstance(system, QuadricSystem):
         return write(NetworkSystem(load_network(system)))
     if system.as_given()[1]:
@@ -179,6 +182,8 @@ def result_fields(
     if isinstance(result, Solutions):
         if index_one is not None:
             raise ValueError("index_one applies only to a grid")
+        if isinstance(result.system, PolynomialSystem):
+            return system_result(result.system, result)
         return system_result(check_system(result.system), result)
     # A large grid has too many points to work out and to store.
     most = _MOST_VOLTAGES // len(result.bus_ids) if is_stored else MOST_ROWS

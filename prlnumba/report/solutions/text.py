@@ -42,9 +42,8 @@ def solutions_text(result: Result, everything: bool = False) -> str:
             for first in range(0, len(shown), _POINTS_ACROSS)
         ]
     elif shown:
-        names = [f"x{k + 1}" for k in range(len(result["solutions"][0]))]
         rows = [[str(number), *(f"{x + 0.0:.6g}" for x in root)] for number, root in shown]
-        parts.append(aligned(Table("Real solutions", ["", *names], rows)))
+        parts.append(aligned(Table("Real solutions", ["", *_unknowns(result)], rows)))
     if hidden := len(listed) - len(shown):
         parts.append(f"... and {hidden:,} more; --all lists every one.")
     if is_grid:
@@ -125,8 +124,7 @@ def solutions_csv(result: Result) -> str:
                 tail += [*common.values(), point["normal"], *(_side(point, bus) for _ in limits)]
                 writer.writerow([k + 1, as_text(bus), *values, *tail, *region.values()])
     else:
-        names = [f"x{k + 1}" for k in range(len(result["system"]["c"]))]
-        writer.writerow(["solution", *names, "multiplicity", *common])
+        writer.writerow(["solution", *_unknowns(result), "multiplicity", *common])
         for k, root in enumerate(result["solutions"]):
             writer.writerow([k + 1, *root, result["multiplicity"][k], *common.values()])
     return text.getvalue()
@@ -138,12 +136,19 @@ def as_text(label: Any) -> Any:
     return f"'{label}" if is_formula else label
 
 
+def _unknowns(result: Result) -> list[str]:
+    system = result["system"]
+    return system.get("unknowns") or [f"x{k + 1}" for k in range(len(system["c"]))]
+
+
 def _subject(result: Result) -> str:
     if "network" in result:
         network = result["network"]
         buses, branches = len(network["bus_ids"]), len(network["from_bus"])
         sizes = counted(buses, "bus", "buses"), counted(branches, "branch", "branches")
         return f"{network['name']}: {', '.join(sizes)}"
+    if names := result["system"].get("unknowns"):
+        return _wrapped(f"{counted(len(names), 'polynomial')} in {', '.join(names)}")
     form = "|A_i x|^2" if "A" in result["system"] else "x'Q_i x"
     return f"{form} = c_i, n = {len(result['system']['c'])}"
 

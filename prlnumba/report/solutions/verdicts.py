@@ -178,6 +178,8 @@ def _curve(result: Result, sample: Result) -> str:
 
 
 def _rounding(result: Result) -> str:
+    if "equations" in result.get("system", ()):
+        return "Decimals and fractions were solved and proved as written, without rounding."
     if "unrounded" in result.get("system", ()):
         return "Fractions and large integers were solved and proved as given, without rounding."
     return "Decimals such as 0.1 are rounded to doubles before they are solved and proved."

@@ -1,12 +1,11 @@
 """Exact checks of an end whose direction has small whole numbers for its entries."""
 
 from fractions import Fraction
-from functools import cached_property
 
 import flint
 import numpy as np
 
-from prlnumba.roots.projective import ProjectiveSystem
+from prlnumba.roots.homotopy.target import Target
 from prlnumba.support.checks import Complexes
 from prlnumba.systems.rationals import Rationals, as_rationals
 
@@ -16,7 +15,7 @@ _LARGEST_DENOMINATOR = 2**12
 class RationalEnds:
     """Each check takes an end's unit point, and how far off that may be."""
 
-    def __init__(self, target: ProjectiveSystem) -> None:
+    def __init__(self, target: Target) -> None:
         self._target = target
 
     def is_at_infinity(self, point: Complexes, radius: float) -> bool:
@@ -32,17 +31,10 @@ class RationalEnds:
             return 0
         return 2 ** (len(c) - flint.fmpq_mat(J.tolist()).rank())
 
-    @cached_property
-    def _exact(self) -> tuple[Rationals, Rationals] | None:
-        return self._target.system.rational()
-
     def _near(self, point: Complexes, radius: float) -> tuple[Rationals, ...] | None:
         """Half the Jacobian and the forms' values at the simple direction nearby, and c."""
-        direction = np.ldexp(point.real, self._target.scaling.of_roots)
+        direction = np.ldexp(point.real, self._target.units)
         direction /= np.abs(direction).max()
         x = np.array([Fraction(e).limit_denominator(_LARGEST_DENOMINATOR) for e in direction])
         gap = np.abs(self._target.unit_points(x[None].astype(float))[0] - point).max()
-        if not gap <= radius or self._exact is None:
-            return None
-        (Q, c), x = self._exact, as_rationals(x)
-        return Q @ x, Q @ x @ x, c
+        return self._target.exact_at(as_rationals(x)) if gap <= radius else None

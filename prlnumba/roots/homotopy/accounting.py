@@ -8,8 +8,8 @@ from prlnumba.roots.evidence import Basis, Evidence
 from prlnumba.roots.homotopy.ends import Ends, Status, cluster_labels
 from prlnumba.roots.homotopy.paths import Homotopy
 from prlnumba.roots.homotopy.routes import Route
+from prlnumba.roots.homotopy.target import Target
 from prlnumba.roots.homotopy.verdicts import Judge, agree
-from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.roots.solutions import Solutions, solutions_from
 from prlnumba.support.progress import on_interrupt, progress_bar
 
@@ -68,7 +68,7 @@ def _pooled(attempts: list[Ends]) -> Ends | None:
     return pooled
 
 
-def _best(attempts: list[Ends], target: ProjectiveSystem) -> Ends:
+def _best(attempts: list[Ends], target: Target) -> Ends:
     def merit(ends: Ends) -> tuple[int, int, int]:
         regular = ends.paths(Status.REGULAR)
         real = int(ends.are_real(regular, target.constant).sum())

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from prlnumba.kernels.paths.tracker import Control
 from prlnumba.roots.homotopy.ends import Ends, Status, cluster_labels, cluster_sizes, distance
-from prlnumba.roots.projective import ProjectiveSystem
+from prlnumba.roots.homotopy.target import Target
 from prlnumba.support.checks import Complexes
 
 _STAGES = (1e-8, 1e-11, 1e-14, 1e-17, 1e-20, 1e-23, 1e-26)
@@ -104,7 +104,7 @@ def judge_singular(ends: Ends, paths: NDArray, trail: Trail) -> dict[int, Comple
     return dict(zip(paths.tolist(), trail.late[:, judged].swapaxes(0, 1), strict=True))
 
 
-def gather_repeated(ends: Ends, target: ProjectiveSystem, late: Mapping[int, Complexes]) -> None:
+def gather_repeated(ends: Ends, target: Target, late: Mapping[int, Complexes]) -> None:
     """An isolated singular root draws several paths, whose mean cancels their fractional terms.
 
     `late` has each judged path's two rows of `Trail.late`.
@@ -123,13 +123,13 @@ def gather_repeated(ends: Ends, target: ProjectiveSystem, late: Mapping[int, Com
             _gather(ends, members, np.stack([late[path] for path in members], axis=1), target)
 
 
-def _gather(ends: Ends, members: NDArray, late: Complexes, target: ProjectiveSystem) -> None:
+def _gather(ends: Ends, members: NDArray, late: Complexes, target: Target) -> None:
     """Only if their mean stands still, solves the equations and is clearly finite."""
     means = (late / late[..., [np.abs(late[1, 0]).argmax()]]).mean(axis=1)
     means /= np.linalg.norm(means, axis=1, keepdims=True)
     mean, spread = means[1], ends.radii[members].max()
     error = np.linalg.norm(means[0] - mean) + _TRACKING_NOISE
-    *residuals, scale = np.einsum("j,ijk,k->i", mean, target.matrices, mean)
+    *residuals, scale = target.values(mean)
     # The mean of only some of a root's paths moves as far as they do.
     is_root = error < min(_SHARPEST_MEAN, 2 * spread) and np.abs(residuals).max() < 10 * error
     # A mean that is not real may yet have a real root beside it, among the members' ends.

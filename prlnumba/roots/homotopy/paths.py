@@ -20,8 +20,8 @@ from prlnumba.kernels.simd.lanes import DOUBLE_DOUBLE
 from prlnumba.roots.homotopy.endgame import follow_stages, gather_repeated, judge_singular
 from prlnumba.roots.homotopy.ends import Ends, Status, probes
 from prlnumba.roots.homotopy.refinement import Refiner
-from prlnumba.roots.homotopy.starts import Start
-from prlnumba.roots.projective import ProjectiveSystem
+from prlnumba.roots.homotopy.starts import AnyStart
+from prlnumba.roots.homotopy.target import Target
 from prlnumba.support.checks import Complexes
 
 
@@ -65,7 +65,7 @@ FEW_DIGITS = 1e-7
 class Homotopy:
     """The paths from a start system to a target, for one random γ."""
 
-    def __init__(self, start: Start, target: ProjectiveSystem, rng: np.random.Generator) -> None:
+    def __init__(self, start: AnyStart, target: Target, rng: np.random.Generator) -> None:
         self.start, self.target = start, target
         # A γ near the real axis would lead paths past the folds of real systems.
         self.gamma = (
@@ -158,7 +158,7 @@ class Homotopy:
 
 
 def record_regular(
-    ends: Ends, paths: NDArray, points: Complexes, target: ProjectiveSystem, check: Check
+    ends: Ends, paths: NDArray, points: Complexes, target: Target, check: Check
 ) -> None:
     """Polishes `points` and stores them as the ends of `paths`: regular, infinite or else lost."""
     ends.status[paths], ends.is_simple[paths] = Status.LOST, False
@@ -173,7 +173,7 @@ def record_regular(
     if check.dtype != DOUBLE_DOUBLE:
         # A root's size comes from the last form, whose digits cancel when the root is large.
         large = np.flatnonzero(simple & (sizes < FEW_DIGITS * conditions))
-        slopes = np.linalg.norm(np.einsum("jk,pk->pj", target.matrices[-1], points[large]), axis=1)
+        slopes = target.last_slopes(points[large])
         large = large[sizes[large] < FEW_DIGITS * conditions[large] * slopes]
         if len(large):
             record_regular(ends, paths[large], points[large], target, EXTENDED_CHECK)

@@ -6,10 +6,8 @@ Such an end is often a regular root all the same, of a system that is very near 
 import numpy as np
 
 from prlnumba.roots.homotopy.ends import Ends, Status
-from prlnumba.roots.precise import PreciseNewton, rounded
-from prlnumba.roots.projective import ProjectiveSystem
-from prlnumba.systems.equations import Balls
-from prlnumba.systems.quadrics import as_balls
+from prlnumba.roots.homotopy.target import Target
+from prlnumba.roots.precise import rounded
 
 # A start in doubles can be too far off for the first steps to shrink.
 _FREE_STEPS = 4
@@ -22,11 +20,8 @@ _SMALLEST_SCALE = 1e-290
 
 
 class Refiner:
-    def __init__(self, target: ProjectiveSystem) -> None:
-        def last_form_is_t() -> tuple[Balls, Balls]:
-            return target.balls(), as_balls(np.eye(target.n)[-1])
-
-        self._newton = PreciseNewton(last_form_is_t)
+    def __init__(self, target: Target) -> None:
+        self._newton = target.precise_newton()
 
     def record(self, ends: Ends, path: int) -> bool:
         """Stores the regular projective root at this path's end, if there is one."""

@@ -5,7 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from prlnumba.roots.homotopy.conditioning import well_conditioned
-from prlnumba.roots.homotopy.starts import Start, total_degree_start, turned_start
+from prlnumba.roots.homotopy.starts import AnyStart, Start, total_degree_start, turned_start
+from prlnumba.roots.homotopy.target import Target
 from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.systems.equations import Equations
 from prlnumba.systems.quadrics import check_homotopy_size
@@ -20,19 +21,27 @@ class Route(ABC):
         return False
 
     @abstractmethod
-    def target(self) -> ProjectiveSystem:
+    def target(self) -> Target:
         """For solving afresh. It refuses a system that is too large."""
+
+    @abstractmethod
+    def start(self, attempt: int, rng: np.random.Generator, progress: bool) -> AnyStart:
+        """A system with the most roots that the kind can have. Each attempt's is independent."""
+
+
+class QuadricRoute(Route):
+    @abstractmethod
+    def target(self) -> ProjectiveSystem: ...
+
+    @abstractmethod
+    def start(self, attempt: int, rng: np.random.Generator, progress: bool) -> Start: ...
 
     def plain_target(self) -> ProjectiveSystem:
         """In the system's own axes, so that its roots can be carried to another of its kind."""
         return self.target()
 
-    @abstractmethod
-    def start(self, attempt: int, rng: np.random.Generator, progress: bool) -> Start:
-        """A system with the most roots that the kind can have. Each attempt's is independent."""
 
-
-class _Dense(Route):
+class _Dense(QuadricRoute):
     def __init__(self, system: Equations) -> None:
         self._system = system
 
@@ -48,5 +57,5 @@ class _Dense(Route):
         return turned_start(n, rng) if attempt else total_degree_start(n)
 
 
-def route_of(system: Equations) -> Route:
-    return system if isinstance(system, Route) else _Dense(system)
+def route_of(system: Equations) -> QuadricRoute:
+    return system if isinstance(system, QuadricRoute) else _Dense(system)

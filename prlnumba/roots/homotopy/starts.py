@@ -2,14 +2,25 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from prlnumba.kernels.paths.forms import Forms
+from prlnumba.kernels.paths.forms import AnyForms, Forms
 from prlnumba.roots.projective import kernel_forms
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.support.threads import serial_blas
+
+
+class AnyStart(Protocol):
+    @property
+    def points(self) -> Complexes: ...
+
+    @property
+    def missing(self) -> int: ...
+
+    def forms(self, dtype: DTypeLike) -> AnyForms: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from prlnumba.roots.algebra.points import RationalEnds
 from prlnumba.roots.evidence import Basis
 from prlnumba.roots.homotopy.bounds import last_form_floor
 from prlnumba.roots.homotopy.ends import Ends, Status, distance, recurs, repeated_roots
+from prlnumba.roots.homotopy.target import Target
 from prlnumba.roots.projective import ProjectiveSystem
 from prlnumba.support.words import counted
 
@@ -29,7 +30,7 @@ _SEEMING_CURVE = "either the solutions are not all isolated, or some are too clo
 
 
 class Judge:
-    def __init__(self, target: ProjectiveSystem, may_hide_curves: bool, seed: int) -> None:
+    def __init__(self, target: Target, may_hide_curves: bool, seed: int) -> None:
         self._target, self._may_hide_curves, self._seed = target, may_hide_curves, seed
         self._rational = RationalEnds(target)
         self._census: Census | None = None
@@ -37,13 +38,14 @@ class Judge:
 
     @cached_property
     def _floor(self) -> float:
-        return last_form_floor(self._target)
+        return last_form_floor(self._target) if isinstance(self._target, ProjectiveSystem) else 0.0
 
     def basis(self, ends: Ends, earlier: list[Ends]) -> Basis:
         """`earlier` are the ends of independent homotopies. Algebra may correct `ends`."""
         if ends.is_simple.all() and not self._doubtful(ends, []).any():
             return Basis.SIMPLE_ENDS
-        if len(ends.status) <= _QUICK_CENSUS_PATHS:
+        # Without algebra, nothing bounds the roots of polynomials whose paths diverge.
+        if len(ends.status) <= _QUICK_CENSUS_PATHS or self._target.source.roots_per_path == 1:
             self._try_algebra()
         if self._matches_census(ends):
             return Basis.ALGEBRA
@@ -64,7 +66,7 @@ class Judge:
     def _try_algebra(self) -> None:
         if not self._has_tried_algebra:
             self._has_tried_algebra = True
-            self._census = take_census(self._target.original[0], self._seed)
+            self._census = take_census(self._target.source, self._seed)
 
     def _knows_of_a_curve(self) -> bool:
         return self._census is not None and self._census.has_curve
@@ -108,15 +110,13 @@ class Judge:
 
     def _move_onto_curves(self, ends: Ends) -> None:
         """A meeting of paths may be a point on a curve. A real one can be tested."""
-        from prlnumba.roots.tracing.singular import are_on_curves
-
         target, repeated = self._target, ends.paths(Status.REPEATED)
         real = repeated[ends.are_real(repeated, target.constant)]
         ends.status[repeated] = Status.NOT_ISOLATED
         if len(real):
             roots = target.affine(ends.points[real], ends.scales[real]).real
             roots, copies = np.unique(roots, axis=0, return_inverse=True)
-            ends.status[real[~are_on_curves(target.original[0], roots)[copies]]] = Status.REPEATED
+            ends.status[real[~target.are_on_curves(roots)[copies]]] = Status.REPEATED
 
     def _matches_census(self, ends: Ends) -> bool:
         """If so, the paths that reached none of the roots found have nowhere finite to go."""

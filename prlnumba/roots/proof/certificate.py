@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.roots.projective import times_two_to
+from prlnumba.roots.homotopy.target import times_two_to
+from prlnumba.roots.polynomials.proof import proved_roots
 from prlnumba.roots.proof.boxes import MAX_PRECISE_N, TOLERANCE, Boxes, Prover, disjoint
 from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve
 from prlnumba.support.checks import Complexes, as_numbers, check_finite, check_positive
 from prlnumba.support.views import canvas, frame, notebook_view
 from prlnumba.support.words import counted
+from prlnumba.systems.polynomials.system import PolynomialSystem
 from prlnumba.systems.quadrics import QuadricSystem, check_system
 
 if TYPE_CHECKING:
@@ -110,7 +112,7 @@ class Certificate:
 
 
 def certify(
-    system: QuadricSystem,
+    system: QuadricSystem | PolynomialSystem,
     points: ArrayLike | Solutions,
     *,
     search: bool = True,
@@ -120,12 +122,12 @@ def certify(
 
     Parameters
     ----------
-    system : QuadricSystem
+    system : QuadricSystem or PolynomialSystem
     points : array_like of shape (k, n), or Solutions
         Real or complex. x does not bring −x with it.
     search : bool
         An exact count needs every complex root. Where they are not among the points, this looks
-        for them, up to n = 14. Roots found that way never add to `n_real`.
+        for them, up to n = 14 or 8,192 paths. Roots found that way never add to `n_real`.
     tolerance : float
         A point counts only if a root is this near to it, relative to its size. At most 0.01.
 
@@ -140,22 +142,28 @@ def certify(
     >>> certify(system, solve(system))
     Certificate(n_real=4, exact=True, n_complex=4)
     """
-    n = check_system(system).n
+    n = (system if isinstance(system, PolynomialSystem) else check_system(system)).n
     tolerance = check_positive("tolerance", tolerance, 1e-2)
     if isinstance(points, Solutions):
         search = search and not points.evidence.lists_nonreal
         points = points.complex
-    prover = Prover(system)
-    found = _from_boxes(prover, boxes_at(prover, check_points(points, n), tolerance))
-    if search and not found.exact and n <= MAX_SEARCH_N:
+    if isinstance(system, PolynomialSystem):
+        proved, is_real = proved_roots(system, check_points(points, n), tolerance)
+        exact = system.path_count(int(proved.sum())) is not None
+        found = Certificate(int(is_real.sum()), exact, int(proved.sum()), proved, is_real)
+        is_small = system.path_count(2 ** (MAX_SEARCH_N - 1)) is not None
+    else:
+        prover, is_small = Prover(system), n <= MAX_SEARCH_N
+        found = _from_boxes(prover, boxes_at(prover, check_points(points, n), tolerance))
+    if search and not found.exact and is_small:
         everything = certify(system, solve(system, method="homotopy"))
         return replace(found, exact=everything.exact and everything.n_real == found.n_real)
     return found
 
 
-def certify_stored(system: QuadricSystem, points: ArrayLike) -> Certificate:
+def certify_stored(system: QuadricSystem | PolynomialSystem, points: ArrayLike) -> Certificate:
     """Proves a file's points, which must be right to about eight digits."""
-    if system.n <= MAX_PRECISE_N:
+    if isinstance(system, PolynomialSystem) or system.n <= MAX_PRECISE_N:
         return certify(system, points, search=False, tolerance=STORED_TOLERANCE)
     # Only doubles are left, whose boxes can be far wider than a good point's error. So a box may
     # be as wide as when it was first proved, and Newton's correction judges the digits.

@@ -7,7 +7,8 @@ magnifies that error where a root is tiny along an axis of large scale.
 import numpy as np
 from numpy.typing import NDArray
 
-from prlnumba.roots.projective import Scaling, times_two_to
+from prlnumba.roots.homotopy.target import times_two_to
+from prlnumba.roots.projective import Scaling
 from prlnumba.roots.proof.boxes import MAX_PRECISE_N, Prover
 from prlnumba.support.checks import Complexes
 from prlnumba.systems.equations import Equations

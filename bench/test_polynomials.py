@@ -1,0 +1,49 @@
+"""Polynomials from their text to their roots, beside PHCpack."""
+
+import time
+
+import numba
+import numpy as np
+import pytest
+
+from prlnumba import PolynomialSystem, export_system, solve
+from tests.peers import needs_phcpack, phcpack_roots, real_rows
+from tests.polynomials import katsura, with_degrees
+
+SYSTEMS = {
+    "Katsura-10": katsura(10),
+    "five dense cubics": with_degrees([3] * 5, np.random.default_rng(0)),
+}
+
+
+def from_text(name):
+    return solve(PolynomialSystem(SYSTEMS[name]))
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_ours(measure, name):
+    assert measure(name, "prlnumba", lambda: from_text(name), 31).complete
+
+
+@needs_phcpack
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_phcpack(measure, name, tmp_path):
+    text = export_system(PolynomialSystem(SYSTEMS[name]))
+    roots = measure(name, "phc -b -t2", lambda: phcpack_roots(text, tmp_path, "-t2"), 1)
+    assert len(real_rows(roots)) == from_text(name).n_real
+
+
+def test_threads(measure, note):
+    system, threads = PolynomialSystem(katsura(12)), numba.get_num_threads()
+    seconds = {1: [], threads: []}
+
+    def both():
+        for count in seconds:
+            numba.set_num_threads(count)
+            began = time.perf_counter()
+            solve(system)
+            seconds[count].append(time.perf_counter() - began)
+
+    measure(f"Katsura-12, on 1 and {threads} threads", "prlnumba", both, 11)
+    alone, together = (np.median(each) for each in seconds.values())
+    note(f"Katsura-12: {together * 1e3:.0f} ms, {alone / together:.2f}x as fast as on one thread")

@@ -1,0 +1,1 @@
+"""What joins polynomials of any degree to the tracker and to the proof."""

@@ -1,0 +1,1 @@
+"""A user's polynomials: their text, their files, and their form as quadrics."""
