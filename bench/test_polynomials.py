@@ -6,9 +6,9 @@ import numba
 import numpy as np
 import pytest
 
-from prlnumba import PolynomialSystem, export_system, solve
+from prlnumba import Family, PolynomialSystem, export_system, solve
 from tests.peers import needs_phcpack, phcpack_roots, real_rows
-from tests.polynomials import katsura, with_degrees
+from tests.systems.polynomials import katsura, with_degrees
 
 SYSTEMS = {
     "Katsura-10": katsura(10),
@@ -47,3 +47,11 @@ def test_threads(measure, note):
     measure(f"Katsura-12, on 1 and {threads} threads", "prlnumba", both, 11)
     alone, together = (np.median(each) for each in seconds.values())
     note(f"Katsura-12: {together * 1e3:.0f} ms, {alone / together:.2f}x as fast as on one thread")
+
+
+@pytest.mark.parametrize("name", ["stewart-gough", "L136"])
+def test_a_sweep(measure, name):
+    family = Family.example(name)
+    rows = np.random.default_rng(0).uniform(0.5, 2, (200, len(family.parameters)))
+    family.count_real(rows)
+    measure(f"{name}, 200 members", "prlnumba", lambda: family.count_real(rows), 3)

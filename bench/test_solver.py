@@ -1,5 +1,6 @@
 import time
 from fractions import Fraction
+from itertools import cycle, islice
 
 import numba
 import numpy as np
@@ -17,7 +18,10 @@ from prlnumba import (
 from prlnumba.network import generic
 from prlnumba.network.system import NetworkSystem
 from prlnumba.network.topology import generic_root_count
+from prlnumba.search.following import RootFollower
+from prlnumba.search.walls.climbs import CappedClimb
 from prlnumba.systems.export import phcpack_input
+from prlnumba.systems.families import ArrayFamily
 from tests.peers import needs_phcpack, network_input, phcpack_roots, real_rows
 
 A = sample_factors(10)
@@ -119,3 +123,15 @@ def test_grid_in_phcpack(measure, tmp_path):
     text = network_input(NetworkSystem(load_network("case6ww")))
     roots = measure(GRID, "phc -b -t2", lambda: phcpack_roots(text, tmp_path, "-t2"), 1)
     assert len(real_rows(roots)) == 6
+
+
+@pytest.mark.parametrize("who", ["prlnumba", "ours, solving afresh"])
+def test_count_after_a_step(measure, who):
+    A = sample_factors(10, distribution="uniform")
+    space = ArrayFamily(A)
+    climb = CappedClimb(space, A, np.full(A.shape, 0.01), np.random.default_rng(0))
+    path = [space.system(visit.point) for visit in islice(climb, 21)]
+    there_and_back = cycle(path + path[-2:0:-1])
+    solver = RootFollower().solve if who == "prlnumba" else solve
+    title = "complete count after a climber's step, n = 10"
+    assert measure(title, who, lambda: solver(next(there_and_back)), 200).complete

@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Certificate": "roots.proof.certificate",
     "Estimate": "reward.estimates",
+    "Family": "roots.polynomials.family",
     "FewSamplesWarning": "reward.estimates",
     "FileFormatError": "support.storage",
     "IncompleteCountError": "roots.counting",
@@ -84,6 +85,7 @@ if typing.TYPE_CHECKING:
     from prlnumba.reward.paper import paper_reward as paper_reward
     from prlnumba.roots.counting import IncompleteCountError as IncompleteCountError
     from prlnumba.roots.counting import count_real as count_real
+    from prlnumba.roots.polynomials.family import Family as Family
     from prlnumba.roots.proof.certificate import Certificate as Certificate
     from prlnumba.roots.proof.certificate import certify as certify
     from prlnumba.roots.solutions import Solutions as Solutions

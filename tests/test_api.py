@@ -95,6 +95,7 @@ def result_of(name):
     system = prlnumba.QuadricSystem.from_factors(A)
     arguments = {"solve": [system], "certify": [system, [[1, 1, 1]]], "QuadricSystem": [system.Q]}
     arguments |= dict.fromkeys(("load_network", "operating_points", "ellipsoid_form"), ("paper3",))
+    arguments |= {"PolynomialSystem": ["x - 1"], "Family": ["x - p", "x", "p"]}
     arguments["verify"] = [SAMPLES / "results" / "system-homotopy.json"]
     arguments |= dict.fromkeys(("loadability", "screen_outages", "transient_stability"), ("case9",))
     short = {"paper_reward": {"n_points": 100}, "ascend": {"steps": 1}, "maximize": {"steps": 1}}

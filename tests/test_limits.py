@@ -90,6 +90,7 @@ GO_TO = {
     ),
     "their nesting": lambda k: prl.PolynomialSystem("(" * (k - 1) + "x" + ")" * (k - 1)),
     "their characters": lambda k: prl.PolynomialSystem("x".ljust(k)),
+    "their parameters": lambda k: prl.Family("x", "x", [f"p{j}" for j in range(k)]),
     "their degrees' product, to solve": lambda k: prl.solve(
         prl.PolynomialSystem([f"x{j}^2 - 1" for j in range(k.bit_length())])
     ),

@@ -160,13 +160,3 @@ class ProjectiveSystem(Target):
             return None
         Q, c = self._exact
         return Q @ x, Q @ x @ x, c
-
-    def are_on_curves(self, roots: Floats) -> NDArray:
-        from prlnumba.roots.tracing.singular import are_on_curves
-
-        return are_on_curves(self.source, roots)
-
-    def sharpen(self, roots: Complexes) -> None:
-        from prlnumba.roots.proof.sharpening import sharpen
-
-        sharpen(*self.original, roots)

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from prlnumba.roots.evidence import Basis, Evidence
 from prlnumba.roots.homotopy.ends import Ends, Status, repeated_roots
 from prlnumba.roots.homotopy.target import Target
+from prlnumba.roots.projective import ProjectiveSystem
+from prlnumba.roots.proof.sharpening import sharpen
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.support.views import canvas, frame, notebook_view
 from prlnumba.support.words import counted
@@ -179,6 +181,8 @@ def solutions_from(ends: Ends, target: Target, evidence: Evidence, seed: int) ->
     isolated = np.concatenate([regular, repeated])
     is_real = ends.are_real(isolated, target.constant)
     halves = roots_at(isolated)
+    if isinstance(target, ProjectiveSystem):
+        sharpen(*target.original, halves[: len(regular)])
     target.sharpen(halves[: len(regular)])
     real = pairs(halves[is_real]).real + 0.0
     multiplicity = np.tile(np.concatenate([np.ones_like(regular), counts])[is_real], copies)

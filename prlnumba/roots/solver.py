@@ -9,6 +9,7 @@ from prlnumba.roots.evidence import Evidence
 from prlnumba.roots.homotopy.accounting import all_roots
 from prlnumba.roots.homotopy.routes import route_of
 from prlnumba.roots.methods import DEFAULT_BUDGET, Effort, choose_method
+from prlnumba.roots.polynomials.members import Member, member_roots
 from prlnumba.roots.polynomials.route import PolynomialRoute
 from prlnumba.roots.solutions import Solutions
 from prlnumba.support.checks import check_seed
@@ -68,6 +69,8 @@ def solve(
         return solve_with(system, Effort.of(method, budget), check_seed(seed), checkpoint, progress)
     if Effort.of(method, budget).method == "tracing":
         raise ValueError("tracing takes quadrics and grids; polynomials are solved by homotopy")
+    if isinstance(system, Member):
+        return member_roots(system, check_seed(seed), progress)
     return all_roots(PolynomialRoute(system), check_seed(seed), progress)
 
 

@@ -16,9 +16,7 @@ from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve
 from prlnumba.support.storage import PathLike
 from prlnumba.support.words import counted
-from prlnumba.systems.equations import Equations
 from prlnumba.systems.files import system_from_fields
-from prlnumba.systems.polynomials.lifting import Lifted
 from prlnumba.systems.polynomials.system import PolynomialSystem
 
 # A solution that no proof reaches must be this near to one that is found again.
@@ -209,11 +207,16 @@ class Audit:
         regular, _, repeated, on_curves, lost = (paths.get(name, 0) for name in _ENDS)
         each = self._system.solutions_in(self._system.roots_per_path)
         total = self._system.path_count(MAX_VERIFIED_PATHS)
+        # A family's member has a path only for each of the family's roots.
+        is_carried = isinstance(self._system, PolynomialSystem) and paths.keys() <= {
+            "regular",
+            "lost",
+        }
         # With c = 0 all paths end on the origin, which is its own negative.
         is_cone = self._system.is_cone
         require(
             paths.keys() <= {*_ENDS}
-            and (sum(paths.values()) == total or count.reason == "interrupted")
+            and (sum(paths.values()) == total or is_carried or count.reason == "interrupted")
             and count.n_complex in (None, each * regular)
             and not (count.complete and (on_curves or lost))
             and not (count.exact and regular != total)
@@ -237,9 +240,6 @@ class Audit:
             return ""
         from prlnumba.roots.tracing.singular import are_on_curves
 
-        system: Equations | PolynomialSystem = self._system
-        if isinstance(system, PolynomialSystem):
-            system, samples = (lifted := Lifted(system)), lifted.lift(samples)
-        for row in np.flatnonzero(~are_on_curves(system, samples)):
+        for row in np.flatnonzero(~are_on_curves(self._system, samples)):
             raise _Untrue(f"point {row + 1} of 'not_isolated' is not on a curve of solutions")
         return f"; {counted(len(samples), 'point')} on curves, by a numerical test"

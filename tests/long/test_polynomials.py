@@ -3,7 +3,7 @@
 import pytest
 
 from tests.peers import needs_phcpack
-from tests.polynomials import compared_with_phcpack, cyclic, katsura, random_system
+from tests.systems.polynomials import compared_with_phcpack, cyclic, katsura, random_system
 
 pytestmark = [pytest.mark.long, needs_phcpack]
 

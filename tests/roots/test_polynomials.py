@@ -14,7 +14,13 @@ from prlnumba.kernels.paths.newton import polish
 from prlnumba.roots.homotopy.ends import probes
 from prlnumba.roots.polynomials.route import PolynomialTarget
 from tests.peers import needs_phcpack
-from tests.polynomials import compared_with_phcpack, cyclic, katsura, random_system, with_degrees
+from tests.systems.polynomials import (
+    compared_with_phcpack,
+    cyclic,
+    katsura,
+    random_system,
+    with_degrees,
+)
 
 
 def product(factors):

@@ -7,6 +7,7 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from prlnumba.kernels.paths.forms import AnyForms, Forms, add_forms, set_forms
+from prlnumba.kernels.paths.programs import Program, set_program, sum_terms
 from prlnumba.kernels.runtime.compiling import SERIAL, serial
 from prlnumba.kernels.simd.elementary import circle_point, exp
 from prlnumba.kernels.simd.lanes import (
@@ -51,6 +52,18 @@ class Polyhedral(NamedTuple):
     coefficients: NDArray  # (arcs, 2): in the tail's equation, and in the head's
     constants: NDArray
     target: Forms  # empty, in float32: it only sets the precision
+
+
+class Parametric(NamedTuple):
+    """A family's equations at the parameters p + τ·d, with τ = γs / (1 + (γ − 1)·s).
+
+    A path's own numbers are its p and then its d, as pairs of reals. The programs' inputs are the
+    parameters and then their rates.
+    """
+
+    target: Program
+    rates: Program  # of the equations: an entry for each, over the same slots
+    gamma: complex
 
 
 class Workspace(NamedTuple):
@@ -133,6 +146,31 @@ def _polyhedral_step(
     return error, convert(0, s)
 
 
+@serial
+def _parametric_step(
+    homotopy: Parametric, n: int, s: Lanes, work: Workspace
+) -> tuple[Lanes, Lanes]:
+    x, M, own, rates = work.x, work.M, work.own, homotopy.rates
+    correction, velocity, m = M + n * n, M + (n * n + n), rates.inputs // 2
+    inverse = 1 / (s * (homotopy.gamma - 1) + 1)
+    tau, speed = inverse * s * homotopy.gamma, inverse * inverse * homotopy.gamma
+    for k in range(m):
+        d = make_complex(own[2 * (m + k)], own[2 * (m + k) + 1])
+        x[n + k], x[n + m + k] = fma(tau, d, make_complex(own[2 * k], own[2 * k + 1])), d * speed
+    size, first = set_program(homotopy.target, n, x, correction, M), 0
+    last_form = sqrt(abs2(correction[n - 1]))
+    for i in range(n):
+        correction[i], velocity[i], M[i * n + n - 1] = correction[i] * 0.5, 0, conj(work.anchor[i])
+    correction[n - 1] = 0
+    for e in range(len(rates.entries)):
+        i, end = rates.entries[e, 0], rates.entries[e, 2]
+        velocity[i], first = sum_terms(rates, x + n, first, end) * -(size * size), end
+    solve_in_place(M, n, n + 2, PIVOT_THRESHOLD)
+    for k in range(n):
+        x[k], work.velocity[k] = x[k] - correction[k], velocity[k]
+    return sqrt(norm2(correction, n)), last_form
+
+
 def newton_step(homotopy: Any, n: int, s: Lanes, work: Workspace) -> tuple[Lanes, Lanes]:
     """Corrects work.x and sets work.velocity to dx/ds.
 
@@ -142,7 +180,8 @@ def newton_step(homotopy: Any, n: int, s: Lanes, work: Workspace) -> tuple[Lanes
 
 
 # A new homotopy is a NamedTuple with a `target`, and its step here.
-_STEPS = {Linear: _linear_step, Polyhedral: _polyhedral_step}
+_STEPS = {Linear: _linear_step, Polyhedral: _polyhedral_step, Parametric: _parametric_step}
+AnyHomotopy = Linear | Polyhedral | Parametric
 
 
 @overload(newton_step, jit_options=SERIAL, strict=False)

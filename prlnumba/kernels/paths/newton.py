@@ -38,7 +38,7 @@ def _polish_queue(
     conditions: NDArray,
     queue: NDArray,
 ) -> None:
-    count, n = points.shape
+    (count, columns), n = points.shape, probes.shape[1]
     pool = new_pool()
     zero = complex_zero(forms)
     x, M = allocate(pool, zero, n + room_after(forms)), allocate(pool, zero, n * (n + 3))
@@ -47,7 +47,7 @@ def _polish_queue(
     for group in tickets(queue, -(-count // lanes)):
         base = group * lanes
         for lane in range(lanes):
-            for k in range(n):
+            for k in range(columns):
                 put(x + k, lane, points[min(base + lane, count - 1), k])
         condition = abs2(zero)
         settled = condition > 0
@@ -84,7 +84,8 @@ def polish(
     """Refines unit rows of `points` in place, as projective roots of the first n − 1 forms.
 
     Returns the last form's value at each, and the size of the inverse Jacobian as seen by the
-    two rows of `probes`: inf where the error did not fall below `tolerance`.
+    two rows of `probes`: inf where the error did not fall below `tolerance`. A program's
+    inputs follow the n entries of each point.
     """
     scales, conditions = np.empty(len(points), np.complex128), np.empty(len(points))
     _polish_queue(-(-len(points) // WIDTH), forms, probes, tolerance, points, scales, conditions)

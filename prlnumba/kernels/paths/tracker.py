@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.kernels.paths.forms import complex_zero, room_after, set_last_form
-from prlnumba.kernels.paths.homotopies import Linear, Polyhedral, Workspace, newton_step
+from prlnumba.kernels.paths.homotopies import AnyHomotopy, Workspace, newton_step
 from prlnumba.kernels.paths.predictor import KNOWN_VECTORS, advance, predict
 from prlnumba.kernels.runtime.workers import on_this_thread, threaded
 from prlnumba.kernels.simd.arithmetic import WIDTH
@@ -67,7 +67,7 @@ class Outcome(NamedTuple):
 
 @threaded
 def _track_queue(
-    homotopy: Linear | Polyhedral,
+    homotopy: AnyHomotopy,
     s_from: float,
     s_to: float,
     control: Control,
@@ -166,7 +166,7 @@ follow_paths = on_this_thread(_track_queue)
 
 
 def track_paths(
-    homotopy: Linear | Polyhedral,
+    homotopy: AnyHomotopy,
     s_from: float,
     s_to: float,
     control: Control,

@@ -35,6 +35,7 @@ _QUOTA = 30_000
 _SMALL, _SMALLEST, _MOST_RETRIES = 0.05, 1e-9, 400
 # Round a fold, rounding hides the equations' errors from boxes much smaller than this.
 _SMALLEST_STUCK = 1e-4
+_WIDE_ANGLE = 0.05
 
 _log = logging.getLogger(__name__)
 
@@ -143,7 +144,9 @@ class Search:
         )
         for task, left, shares in zip(tasks, outcomes, record.shares, strict=False):
             if left is None:
-                self._halve(task)
+                # On other boxes the search takes other steps.
+                _log.info("a run of steps was refused")
+                self.waiting += self._halved(task)
             # The deepest box comes first, and so goes on top.
             for name, share in reversed(list(zip(left or (), shares.tolist(), strict=False))):
                 child = Task(name, task.share * abs(share), task.small)
@@ -170,17 +173,15 @@ class Search:
         self.steps.append([run] * (left is not None))
         return left
 
-    def _halve(self, task: Task) -> None:
-        """The checker has refused a step. On other boxes the search takes other ones."""
-        _log.info("a run of steps was refused")
+    def _halved(self, task: Task) -> list[Task]:
+        """Across its widest angle."""
         box, first = self.checker.open[task.name], -len(self._grid.mesh.ends)
         at = box.shape[1] + first + int((box[1] - box[0])[first:].argmax())
         self._retries += 1
         steps = [(SPLIT, at, box[:, at].mean()), (OPEN, 0, 0.0), (OPEN, 0, 0.0)]
         if self._retries <= _MOST_RETRIES and (left := self._take(task.name, steps)):
-            self.waiting += [Task(name, task.share / 2, task.small) for name in left]
-        else:
-            self._give_up(task)
+            return [Task(name, task.share / 2, task.small) for name in left]
+        return self._give_up(task)
 
     def _give_up(self, task: Task) -> list[Task]:
         self.undecided, self.elsewhere = self.undecided + 1, self.elsewhere + task.share
@@ -202,6 +203,9 @@ class Search:
             elif point not in roots and (self._retries < _MOST_RETRIES or self.undecided % 16 == 0):
                 roots.add(point[None])
             is_stuck = point not in roots
+        elif is_stuck and np.ptp(box[:, -len(grid.mesh.ends) :], axis=0).max() > _WIDE_ANGLE:
+            # It is small only because a bus is near 0 V, and that bus's angles may yet decide it.
+            return self._halved(task)
         self._retries += is_stuck
         is_hopeless = task.small < _SMALLEST_STUCK or self._retries > _MOST_RETRIES
         if task.small < _SMALLEST or (is_stuck and is_hopeless):

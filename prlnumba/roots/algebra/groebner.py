@@ -128,7 +128,7 @@ class Basis:
         free = np.setdiff1d(np.arange(len(heads)), columns[starts[:-1]])
 
         def reduce(weights: NDArray) -> NDArray:
-            self._spend(len(values) // 4)
+            self._spend(len(values) * max(weights.shape[1], _AT_ONCE) // (4 * _AT_ONCE))
             block = np.zeros((len(heads), weights.shape[1]), np.int64)
             block[:count] = -weights % self._prime
             reduce_block(starts, columns, values, self._prime, block)
@@ -144,7 +144,7 @@ class Basis:
         while rank > len(rows) - 2 and len(monomials):
             size = min(max(len(rows) // 2, _AT_ONCE), len(polynomials) + 2)
             rows += reduce(self._rng.integers(self._prime, size=(len(polynomials), size))).tolist()
-            self._spend(len(rows) * len(monomials) // 2)
+            self._spend(len(rows) * len(monomials) * max(len(rows), 200) // 400)
             echelon, rank = flint.nmod_mat(rows, self._prime).rref()
         if rank:
             entries = list(map(int, echelon.entries()[: rank * len(monomials)]))

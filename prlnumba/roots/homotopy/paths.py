@@ -100,6 +100,11 @@ class Homotopy:
             self._refine()
         return self.settle()
 
+    def quick_ends(self) -> Ends:
+        """After one pass with long steps. Several may be at one root."""
+        self._track(LEVELS[0], np.arange(len(self.start.points)))
+        return self.ends
+
     def settle(self) -> Ends:
         """Leaves each regular root to one path, the others being lost; finds repeated roots."""
         shared, firsts = self.ends.sharing_a_root()

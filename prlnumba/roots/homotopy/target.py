@@ -45,12 +45,8 @@ class Target(ABC):
     def exact_at(self, x: Rationals) -> tuple[Rationals, Rationals, Rationals] | None:
         """The Jacobian up to its rows' scales, the values, and what those are at a root."""
 
-    @abstractmethod
-    def are_on_curves(self, roots: Floats) -> NDArray: ...
-
-    @abstractmethod
-    def sharpen(self, roots: Complexes) -> None:
-        """Makes regular roots accurate in the user's units, in place."""
+    def sharpen(self, roots: Complexes) -> None:  # noqa: B027
+        """Makes regular roots accurate in the user's units, in place, if it can do that itself."""
 
     def unit_points(self, directions: NDArray) -> Complexes:
         points = times_two_to(directions.astype(complex), -self.units)

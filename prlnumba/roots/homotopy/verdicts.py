@@ -110,13 +110,15 @@ class Judge:
 
     def _move_onto_curves(self, ends: Ends) -> None:
         """A meeting of paths may be a point on a curve. A real one can be tested."""
+        from prlnumba.roots.tracing.singular import are_on_curves
+
         target, repeated = self._target, ends.paths(Status.REPEATED)
         real = repeated[ends.are_real(repeated, target.constant)]
         ends.status[repeated] = Status.NOT_ISOLATED
         if len(real):
             roots = target.affine(ends.points[real], ends.scales[real]).real
             roots, copies = np.unique(roots, axis=0, return_inverse=True)
-            ends.status[real[~target.are_on_curves(roots)[copies]]] = Status.REPEATED
+            ends.status[real[~are_on_curves(target.source, roots)[copies]]] = Status.REPEATED
 
     def _matches_census(self, ends: Ends) -> bool:
         """If so, the paths that reached none of the roots found have nowhere finite to go."""

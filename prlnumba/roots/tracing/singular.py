@@ -8,6 +8,8 @@ from prlnumba.roots.tracing.clock import Clock
 from prlnumba.roots.tracing.frames import Frame, unit_rows
 from prlnumba.support.checks import Floats
 from prlnumba.systems.equations import Equations
+from prlnumba.systems.polynomials.lifting import Lifted
+from prlnumba.systems.polynomials.system import PolynomialSystem
 
 _STEPS = 40
 _NEAR, _SOLVED = 1e-3, 1e-13
@@ -53,8 +55,10 @@ def roots_near(frame: Frame, points: Floats, clock: Clock) -> tuple[Floats, Floa
     return units[~singular], units[singular & ~on_curve], units[on_curve]
 
 
-def are_on_curves(system: Equations, points: Floats) -> NDArray:
+def are_on_curves(system: Equations | PolynomialSystem, points: Floats) -> NDArray:
     """Whether each of these points, in the system's own units, passes the test of `roots_near`."""
+    if isinstance(system, PolynomialSystem):
+        return are_on_curves(lifted := Lifted(system), lifted.lift(points))
     scaling = Scaling.balancing(system)
     frame, clock, passed = Frame(system, scaling), Clock(), []
     for point in np.ldexp(points, -scaling.of_roots):

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import flint
 import numpy as np
@@ -19,6 +19,10 @@ from prlnumba.systems.polynomials.parsing import from_sympy, is_name, is_sympy, 
 MAX_UNKNOWNS, MAX_TEXT = 60, 2_000_000
 # Of a coefficient. Past it, a root could be too large or too small for a double.
 _MOST_BITS = 500
+
+
+class NoRoot(ValueError):
+    """An equation is a constant that is not zero."""
 
 
 class PolynomialSystem:
@@ -67,7 +71,7 @@ class PolynomialSystem:
         self._take(polynomials_of(equations, Ring(self.unknowns)))
 
     @classmethod
-    def _of(cls, polynomials: list[Polynomial], unknowns: tuple[str, ...]) -> "PolynomialSystem":
+    def _of(cls, polynomials: list[Polynomial], unknowns: tuple[str, ...]) -> Self:
         system = object.__new__(cls)
         system.unknowns = unknowns
         system._take(polynomials)
@@ -78,9 +82,13 @@ class PolynomialSystem:
         self.n, self._polynomials = len(polynomials), polynomials
         self.degrees = tuple(int(each.total_degree()) for each in polynomials)
         for k, polynomial in enumerate(polynomials, 1):
-            if polynomial.is_constant():
-                verdict = "no root is isolated" if polynomial.is_zero() else "there is no root"
-                raise ValueError(f"equation {k} comes to {polynomial} = 0, so {verdict}")
+            if polynomial.is_constant() and not polynomial.is_zero():
+                raise NoRoot(
+                    f"equation {k} comes to {str(polynomial)[:30]} = 0, so there is no root"
+                )
+        if -1 in self.degrees:
+            k = self.degrees.index(-1) + 1
+            raise ValueError(f"equation {k} comes to 0 = 0, so no root is isolated")
         for k, (_, coefficients) in enumerate(self._terms, 1):
             if any(abs(c.p.bit_length() - c.q.bit_length()) > _MOST_BITS for c in coefficients):
                 raise LimitError(f"equation {k} has a coefficient outside 1e-150 to 1e150 in size")

@@ -1,0 +1,256 @@
+"""`Family`: polynomials with parameters, solved once and then at any values."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Real
+from typing import Any
+
+import flint
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from prlnumba.roots.counting import IncompleteCountError
+from prlnumba.roots.polynomials.carrying import UNCOUNTED, Carrier
+from prlnumba.roots.polynomials.members import WAYS, Generic, Member, member_roots
+from prlnumba.support.checks import Floats, LimitError, check_choice, check_reals
+from prlnumba.support.progress import on_interrupt, progress_bar
+from prlnumba.systems.polynomials import examples
+from prlnumba.systems.polynomials.arithmetic import Ring
+from prlnumba.systems.polynomials.lifting import as_double
+from prlnumba.systems.polynomials.parsing import parse
+from prlnumba.systems.polynomials.system import (
+    NoRoot,
+    PolynomialSystem,
+    check_size,
+    checked_names,
+    listed_equations,
+    polynomials_of,
+)
+from prlnumba.systems.rationals import rational
+
+MAX_PARAMETERS = 200
+_PATHS_AT_ONCE = 2**14
+
+
+class Family:
+    """n polynomial equations in n unknowns, whose coefficients are polynomials in parameters.
+
+    The roots of one random member are found once, when first needed, and carried to any other.
+
+    Parameters
+    ----------
+    equations, unknowns
+        As for `PolynomialSystem`.
+    parameters : sequence of str or of SymPy symbols, or str
+        Their order in a row of values.
+
+    Attributes
+    ----------
+    unknowns, parameters : tuple of str
+    generic_count : int
+        The simple complex roots of almost every member.
+    evidence : {"bound", "algebra", "monodromy"}
+        Why there are no more: they reach Bézout's bound; or algebra on a random member counts as
+        many; or only that monodromy stopped finding more, so that the count is a lower bound.
+
+    Examples
+    --------
+    >>> cubic = Family(["x^3 + p*x + q"], "x", "p q")
+    >>> cubic.generic_count, cubic.evidence
+    (3, 'bound')
+    """
+
+    def __init__(self, equations: Any, unknowns: Any, parameters: Any) -> None:
+        equations = listed_equations(equations)
+        self.unknowns = checked_names("unknowns", unknowns)
+        self.parameters = checked_names("parameters", parameters)
+        check_size(len(equations), self.unknowns)
+        if not (m := len(self.parameters)):
+            raise ValueError("parameters is empty; without any, make a PolynomialSystem")
+        if m > MAX_PARAMETERS:
+            raise LimitError(f"{m:,} parameters are past the limit of {MAX_PARAMETERS}")
+        names = checked_names("unknowns and parameters", self.parameters + self.unknowns)
+        self._polynomials = polynomials_of(equations, Ring(names))
+        # What would rule out every member is said now.
+        self._system(np.random.default_rng(0).uniform(1, 2, m).tolist())
+        terms = [(np.array(each.monoms(), np.int64), each.coeffs()) for each in self._polynomials]
+        self._generic = Generic(Carrier(terms, m), m, lambda row: self._system(row.tolist()))
+
+    @classmethod
+    def example(cls, name: str) -> "Family":
+        """A family whose most real solutions are published.
+
+        Parameters
+        ----------
+        name : {"stewart-gough", "L136", "L344", "L880", "G48", "G128", "G160"}
+            A platform's poses; or a graph's `embeddings`, in the plane (L) or in space (G).
+
+        Returns
+        -------
+        Family
+
+        Examples
+        --------
+        >>> Family.example("stewart-gough").generic_count
+        40
+        """
+        return cls(*examples.example(check_choice("name", name, examples.EXAMPLES)))
+
+    @classmethod
+    def embeddings(cls, edges: Any, dimension: int = 2) -> "Family":
+        """The placements of a minimally rigid graph, mirror images included.
+
+        Parameters
+        ----------
+        edges : sequence of pairs of int, or networkx.Graph
+        dimension : {2, 3}
+            In the plane the first edge is pinned at (0, 0) and (1, 0). In space the first
+            triangle is, with its third vertex at the parameters (a, b, 0).
+
+        Returns
+        -------
+        Family
+            The parameter du_v is the squared length of the edge from u to v.
+
+        Examples
+        --------
+        >>> triangle = Family.embeddings([(1, 2), (1, 3), (2, 3)])
+        >>> triangle.parameters, triangle.count_real([1, 1])
+        (('d1_3', 'd2_3'), 2)
+        """
+        return cls(*examples.embeddings(edges, dimension))
+
+    @property
+    def generic_count(self) -> int:
+        return len(self._generic.found.points)
+
+    @property
+    def evidence(self) -> str:
+        return self._generic.found.evidence
+
+    def __repr__(self) -> str:
+        return f"Family(unknowns={self.unknowns}, parameters={self.parameters})"
+
+    def at(self, values: Any) -> PolynomialSystem:
+        """The member with these parameters.
+
+        Parameters
+        ----------
+        values : sequence, or dict by name
+            Text such as "0.1" or "1/3", and fractions, are exact. A float is the double it is.
+
+        Returns
+        -------
+        PolynomialSystem
+            Its `parameters` are a dict of fractions. `solve` carries the family's roots to it.
+
+        Examples
+        --------
+        >>> solve(Family(["x^2 = p"], "x", "p").at({"p": "1/4"})).real.tolist()
+        [[-0.5], [0.5]]
+        """
+        return self._member(values)
+
+    def _member(self, values: Any) -> Member:
+        if isinstance(values, Mapping):
+            values = {str(name): value for name, value in values.items()}
+            if odd := values.keys() ^ self.parameters:
+                raise ValueError(f"values must name just the parameters; see {min(odd)[:30]}")
+            values = [values[name] for name in self.parameters]
+        values = np.array(values, object, ndmin=1)
+        if values.shape != (m := len(self.parameters),):
+            raise ValueError(f"values must be {m} numbers, got shape {values.shape}")
+        numbers = [_exact(*each) for each in zip(self.parameters, values, strict=True)]
+        member = self._system(numbers)
+        fractions = (Fraction(int(x.p), int(x.q)) for x in numbers)
+        member.parameters = dict(zip(self.parameters, fractions, strict=True))
+        member._values, member._generic = np.array(list(map(as_double, numbers))), self._generic
+        return member
+
+    def _system(self, values: list[Any]) -> Member:
+        ring = Ring(self.unknowns)
+        images = [*(ring.constant(rational(x)) for x in values), *ring.symbols.values()]
+        polynomials = [each.compose(*images, ctx=ring.context) for each in self._polynomials]
+        return Member._of(polynomials, self.unknowns)
+
+    def count_real(self, rows: ArrayLike, *, progress: bool = False) -> Any:
+        """How many isolated real roots each member has. It is much faster than a loop.
+
+        Parameters
+        ----------
+        rows : array_like, shape (..., parameters)
+        progress : bool
+            Whether to show a bar during long work.
+
+        Returns
+        -------
+        int or ndarray of int
+            Lower bounds, if the `evidence` is "monodromy".
+
+        Raises
+        ------
+        IncompleteCountError
+            If some member's roots could not all be found.
+        Interrupted
+            After Ctrl-C, with the counts so far, and −1 for the rest.
+
+        Examples
+        --------
+        >>> Family(["x^3 + p*x + q"], "x", "p q").count_real([[-3, 1], [-3, 2], [3, 1]]).tolist()
+        [3, 2, 1]
+        """
+        given, m = np.atleast_1d(check_reals("rows", rows)), len(self.parameters)
+        if given.shape[-1] != m:
+            raise ValueError(f"rows must have shape (..., {m}), got shape {given.shape}")
+        table, size = given.reshape(-1, m), _PATHS_AT_ONCE // max(self.generic_count, 1) + 1
+        counts = np.full(len(table), UNCOUNTED)
+        with (
+            on_interrupt(lambda: counts.reshape(given.shape[:-1])),
+            progress_bar("members", len(table), unit="", show=progress) as bar,
+        ):
+            for first in range(0, len(table), size):
+                counts[first : first + size] = self._quick_counts(table[first : first + size])
+                for row in first + np.flatnonzero(counts[first : first + size] == UNCOUNTED):
+                    counts[row] = self._careful_count(table[row], row)
+                bar.update(min(size, len(table) - first))
+        shaped = counts.reshape(given.shape[:-1])
+        return shaped if shaped.ndim else int(shaped)
+
+    def _quick_counts(self, rows: Floats) -> NDArray:
+        generic, counts = self._generic, np.full(len(rows), UNCOUNTED)
+        points, _, is_short = generic.found
+        for level, gamma in WAYS[:2] if len(points) and not is_short else ():
+            if len(left := np.flatnonzero(counts == UNCOUNTED)):
+                ends = generic.carrier.carry(points, generic.values, rows[left], level, gamma)
+                counts[left] = generic.carrier.real_counts(ends, rows[left])
+        return counts
+
+    def _careful_count(self, values: Floats, row: int) -> int:
+        try:
+            member = self._member(values)
+        except NoRoot:
+            return 0
+        except ValueError as error:
+            raise IncompleteCountError(f"row {row} has no count: {error}") from None
+        found = member_roots(member, 0, False, trusts_the_family=True)
+        if not found.complete:
+            raise IncompleteCountError(
+                f"the count of row {row} is not complete (at least {found.n_real}): {found.reason}"
+            )
+        return found.n_real
+
+
+def _exact(name: str, value: Any) -> flint.fmpq:
+    if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
+        raise ValueError(f"{name} must be a real number, got {value!r:.40}")
+    try:
+        if isinstance(value, str):
+            number = sum(parse(value, Ring([])).coeffs(), flint.fmpq(0))
+        else:
+            check_reals("it", float(value))
+            number = rational(value)
+        as_double(number)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{name}: {error}") from None
+    return number

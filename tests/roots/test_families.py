@@ -1,0 +1,136 @@
+"""Families: their generic roots, their members and their sweeps."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from prlnumba import (
+    Family,
+    IncompleteCountError,
+    PolynomialSystem,
+    certify,
+    save_result,
+    solve,
+    verify,
+)
+from prlnumba.roots.homotopy.ends import distance
+from prlnumba.roots.homotopy.paths import LEVELS
+
+CIRCLES = Family(["x^2 + y^2 = 1", "(x - a)^2 + y^2 = r^2"], "x y", "a r")
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("stewart-gough", 40), ("G48", 48), ("L136", 136)]
+    + [
+        pytest.param(*each, marks=pytest.mark.long)
+        for each in [("G128", 128), ("G160", 160), ("L344", 344), ("L880", 880)]
+    ],
+)
+def test_the_published_complex_counts(name, count):
+    assert Family.example(name).generic_count == count
+
+
+@pytest.mark.parametrize(
+    ("equations", "count", "evidence"),
+    [
+        (["x^3 + a*x + b", "y - x"], 3, "bound"),
+        (["x*y = a", "x*y + x = b"], 1, "algebra"),
+        # No loop leads from one factor's roots to the other's.
+        (["(x - a)*(x^2 - b)", "x*y - 1"], 3, "algebra"),
+        (["(x - a)^2*(x - b)", "y - 1"], 1, "monodromy"),
+    ],
+)
+def test_it_says_how_it_knows(equations, count, evidence):
+    family = Family(equations, "x y", "a b")
+    assert (family.generic_count, family.evidence) == (count, evidence)
+
+
+def test_monodromy_alone_gives_a_lower_bound(monkeypatch):
+    monkeypatch.setattr("prlnumba.roots.polynomials.members.take_census", lambda *_: None)
+    monkeypatch.setattr("prlnumba.roots.polynomials.members._SEED_PATHS", 8)
+    family = Family.example("stewart-gough")
+    assert (family.generic_count, family.evidence) == (40, "monodromy")
+    found = solve(family.at(np.random.default_rng(0).uniform(-1, 1, 36)))
+    assert found.n_complex == 40 and "nothing shows" in found.reason
+
+
+def test_the_kernel_matches_its_twin():
+    """x = √p·q along a straight line in the parameters."""
+    carrier = Family(["x^2 = p*q^2"], "x", "p q")._generic.carrier
+    start, ends = np.array([1.0, 1.0]), np.array([[-1 + 1j, 2j], [3, 1 - 1j]])
+    moved = carrier.carry(carrier.points_of(np.ones((1, 1), complex)), start, ends, LEVELS[1])
+    twins = carrier.points_of(np.sqrt(ends[:, :1]) * ends[:, 1:])
+    assert distance(moved, twins).max() < 1e-5
+
+
+def test_a_sweep_meets_every_kind_of_member():
+    rows = [[1, 1], [3, 1], [2, 1], [0, 2], [1e-9, 1], [1e6, 1e6], [2 - 1e-13, 1], [2 + 1e-13, 1]]
+    assert CIRCLES.count_real(rows).tolist() == [2, 0, 1, 0, 2, 2, 2, 0]
+    with pytest.raises(IncompleteCountError, match=r"row 1 .* not all isolated"):
+        CIRCLES.count_real([[1, 1], [0, 1]])
+    assert Family(["(x - a)^2*(x - b)"], "x", "a b").count_real([[1, 2], [1, 1]]).tolist() == [2, 1]
+    assert Family(["a*x - 1"], "x", "a").count_real([[0], [1e-30], [2]]).tolist() == [0, 1, 1]
+
+
+def test_a_sweep_agrees_with_solving_each_afresh():
+    family = Family(["x^3 + a*x*y - b^2", "y^2*c + x - a*b", "x*z - y - c"], "x y z", "a b c")
+    rng = np.random.default_rng(0)
+    rows = rng.standard_normal((60, 3)) * 10 ** rng.uniform(-3, 3, (60, 3))
+    afresh = [solve(PolynomialSystem(family.at(row).equations)) for row in rows]
+    is_whole = np.array([each.complete for each in afresh])
+    counts = np.array([each.n_real for each in afresh])
+    assert is_whole.mean() > 0.9
+    assert np.array_equal(family.count_real(rows[is_whole]), counts[is_whole])
+
+
+def test_a_curve_beside_all_the_generic_roots_is_named():
+    family = Family(["x*(x - 1)", "x*(y - 1) + b*(x - 1)"], "x y", "b")
+    found = solve(family.at([0]))
+    assert family.generic_count == found.n_real == 1 and "not all isolated" in found.reason
+
+
+def test_a_member_is_exact_and_its_result_verifies(tmp_path):
+    member = CIRCLES.at({"r": "0.1", "a": Fraction(21, 20)})
+    assert member.parameters == {"a": Fraction(21, 20), "r": Fraction(1, 10)}
+    assert certify(member, found := solve(member)).n_real == 2 and found.complete
+    save_result(tmp_path / "r.json", found)
+    assert verify(tmp_path / "r.json").holds
+    assert solve(CIRCLES.at(["1.1", "0.1"])).multiplicity.tolist() == [2]
+
+
+def test_a_planted_pose_of_the_platform_is_found():
+    from scipy.spatial.transform import Rotation
+
+    rng = np.random.default_rng(1)
+    ends, e, move = rng.standard_normal((6, 2, 3)), rng.standard_normal(3), rng.standard_normal(3)
+    ends[0] = 0
+    legs = Rotation.from_quat([*e, 1]).apply(ends[:, 0]) + move - ends[:, 1]
+    found = solve(Family.example("stewart-gough").at([*ends[1:].flat, *(legs**2).sum(axis=1)]))
+    assert np.abs(found.real[:, :3] - e).max(axis=1).min() < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Family(["x - a"], "x", "x"), "x is listed twice"),
+        (lambda: Family(["x - a", "x"], "x", "a"), "not square"),
+        (lambda: Family(["x - b"], "x", "a"), "'b' is not one of a, x"),
+        (lambda: Family(["x"], "x", []), "PolynomialSystem"),
+        (lambda: Family.example("L1"), "stewart-gough"),
+        (lambda: Family.embeddings([(1, 2), (2, 3)]), "has 3 edges"),
+        (lambda: Family.embeddings([(1, 2), (2, 1), (1, 3)]), "listed twice"),
+        (lambda: Family.embeddings(5), "pairs"),
+        (lambda: CIRCLES.at([1]), "2 numbers"),
+        (lambda: CIRCLES.at({"a": 1}), "see r"),
+        (lambda: CIRCLES.at([1, math.nan]), "r: "),
+        (lambda: CIRCLES.at([1, "x"]), "r: "),
+        (lambda: CIRCLES.at([1, 1j]), "r must be a real number"),
+        (lambda: CIRCLES.count_real([[1, 2, 3]]), "shape"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
