@@ -46,7 +46,8 @@ class Carrier:
         given = np.hstack([points, np.hstack([rows, 0 * rows]).repeat(each, axis=0)])
         # An equation's rounding errors grow with its terms, which large parameters make large.
         gains = self._tables.largest_terms(rows).repeat(each)
-        ends, radii = points.copy(), np.zeros(len(points))
+        ends = points.copy()
+        radii: NDArray = np.zeros(len(points))
         for check in (DOUBLE_CHECK, EXTENDED_CHECK):
             if len(left := np.flatnonzero(radii == 0)):
                 whole, program = given[left], self._tables.program(check.dtype)
@@ -56,7 +57,8 @@ class Carrier:
                 ends[left] = whole[:, :n]
                 radii[left] = check.radius * (is_finite & (conditions < check.max_condition))
         ends, radii = ends.reshape(len(rows), each, n), radii.reshape(len(rows), each)
-        counts, is_whole = (np.abs(ends.imag).max(axis=2) <= radii).sum(axis=1), radii.all(axis=1)
+        counts = (np.abs(ends.imag).max(axis=2) <= radii).sum(axis=1)
+        is_whole = radii.min(axis=1) > 0
         for row in np.flatnonzero(is_whole):
             is_whole[row] = (cluster_labels(ends[row], radii[row]) == np.arange(each)).all()
         return np.where(is_whole, counts, UNCOUNTED)

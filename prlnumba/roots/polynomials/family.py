@@ -212,7 +212,7 @@ class Family:
             for first in range(0, len(table), size):
                 counts[first : first + size] = self._quick_counts(table[first : first + size])
                 for row in first + np.flatnonzero(counts[first : first + size] == UNCOUNTED):
-                    counts[row] = self._careful_count(table[row], row)
+                    counts[row] = self._careful_count(table[row], int(row))
                 bar.update(min(size, len(table) - first))
         shaped = counts.reshape(given.shape[:-1])
         return shaped if shaped.ndim else int(shaped)

@@ -26,6 +26,9 @@ class Ring:
     def constant(self, number: flint.fmpq) -> Polynomial:
         return self._checked(self.context.constant(number))
 
+    def of_terms(self, terms: dict[tuple[int, ...], flint.fmpq]) -> Polynomial:
+        return self._checked(self.context.from_dict(terms))
+
     def sum(self, parts: list[Polynomial]) -> Polynomial:
         """In pairs, as one by one would take a time that grows as the square."""
         while len(parts) > 1:

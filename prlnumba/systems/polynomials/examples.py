@@ -23,7 +23,7 @@ EXAMPLES = ("stewart-gough", *_GRAPHS)
 def example(name: str) -> Texts:
     if name not in _GRAPHS:
         return _stewart_gough()
-    edges = [(int(u, 11), int(v, 11)) for u, v in _GRAPHS[name].split()]
+    edges = [(int(edge[0], 11), int(edge[1], 11)) for edge in _GRAPHS[name].split()]
     return embeddings(edges, 2 if name.startswith("L") else 3)
 
 

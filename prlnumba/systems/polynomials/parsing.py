@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import flint
 
 from prlnumba.support.checks import LimitError
-from prlnumba.systems.polynomials.arithmetic import MAX_NESTING, Polynomial, Ring
+from prlnumba.systems.polynomials.arithmetic import MAX_DEGREE, MAX_NESTING, Polynomial, Ring
 from prlnumba.systems.rationals import MAX_DIGITS, rational
 
 NAME = re.compile(r"[^\W\d]\w*(?:\[[0-9]+\])?")
@@ -18,6 +18,8 @@ _TOKEN = re.compile(
 )
 _SPELLINGS = {"**": "^", "==": "=", "−": "-", "·": "*", "×": "*"}
 _SUPERSCRIPT = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹]")
+_SHORT_NUMBER = re.compile(r"[0-9.]{1,99}([eE][-+]?[0-9]{1,2})?")
+_POWERS = {str(k): k for k in range(MAX_DEGREE + 1)}
 _END = ""
 _SHOWN = 30
 
@@ -57,6 +59,7 @@ class _Parser:
         self._text, self._ring = text, ring
         self._tokens = [_SPELLINGS.get(each, each) for each in _TOKEN.findall(text)] + [_END]
         self._at = self._depth = 0
+        self._places = {name: k for k, name in enumerate(ring.symbols)}
 
     def place(self) -> int:
         starts = [match.start() for match in _TOKEN.finditer(self._text)]
@@ -75,10 +78,35 @@ class _Parser:
         return is_next
 
     def _sum(self) -> Polynomial:
-        parts = [self._product()]
-        while self._tokens[self._at] in ("+", "-"):
-            parts.append(self._product())
-        return self._ring.sum(parts)
+        parts, terms = list[Polynomial](), dict[tuple[int, ...], flint.fmpq]()
+        while not (parts or terms) or self._tokens[self._at] in ("+", "-"):
+            if term := self._plain_term():
+                terms[term[0]] = terms.get(term[0], 0) + term[1]
+            else:
+                parts.append(self._product())
+        return self._ring.sum([*parts, self._ring.of_terms(terms)])
+
+    def _plain_term(self) -> tuple[tuple[int, ...], flint.fmpq] | None:
+        """A shortcut for the likes of −1.5*x^2*y, which most long systems are made of."""
+        tokens, at, places = self._tokens, self._at, self._places
+        size, exponents = flint.fmpq(-1 if tokens[at] == "-" else 1), [0] * len(places)
+        at += tokens[at] in ("+", "-")
+        number = _SHORT_NUMBER.fullmatch(tokens[at]) and _NUMBER.fullmatch(tokens[at])
+        if number:
+            size, at = size * _decimal(*number.groups("0")), at + 1
+        needs_sign = bool(number)
+        while not needs_sign or tokens[at] == "*":
+            at, needs_sign = at + needs_sign, True
+            if (place := places.get(tokens[at])) is None:
+                return None
+            has_power = tokens[at + 1] == "^" and tokens[at + 2] in _POWERS
+            exponents[place] += _POWERS[tokens[at + 2]] if has_power else 1
+            at += 1 + 2 * has_power
+        is_whole = tokens[at] in ("+", "-", ")", "=", _END)
+        if not is_whole or sum(exponents) > MAX_DEGREE or self._depth >= MAX_NESTING:
+            return None
+        self._at = at
+        return tuple(exponents), size
 
     def _product(self) -> Polynomial:
         product = self._factor()
