@@ -1,6 +1,7 @@
 """Families: their generic roots, their members and their sweeps."""
 
 import math
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -101,6 +102,10 @@ def test_a_member_is_exact_and_its_result_verifies(tmp_path):
     save_result(tmp_path / "r.json", found)
     assert verify(tmp_path / "r.json").holds
     assert solve(CIRCLES.at(["1.1", "0.1"])).multiplicity.tolist() == [2]
+
+
+def test_it_can_be_sent_to_another_process():
+    assert pickle.loads(pickle.dumps(CIRCLES)).count_real([[1, 1], [3, 1]]).tolist() == [2, 0]
 
 
 def test_a_planted_pose_of_the_platform_is_found():

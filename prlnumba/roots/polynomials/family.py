@@ -26,6 +26,7 @@ from prlnumba.systems.polynomials.system import (
     checked_names,
     listed_equations,
     polynomials_of,
+    written,
 )
 from prlnumba.systems.rationals import rational
 
@@ -128,6 +129,11 @@ class Family:
     @property
     def evidence(self) -> str:
         return self._generic.found.evidence
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        names = self.parameters + self.unknowns
+        texts = [written(np.array(p.monoms(), int), p.coeffs(), names) for p in self._polynomials]
+        return Family, (texts, self.unknowns, self.parameters)
 
     def __repr__(self) -> str:
         return f"Family(unknowns={self.unknowns}, parameters={self.parameters})"
