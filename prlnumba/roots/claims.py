@@ -81,7 +81,7 @@ class Claims:
                 raise ValueError("'multiplicity' must be a list")
             counts = [check_integer("'multiplicity'", each, 1, 2**62) for each in multiplicity]
             # Solutions may be taken from a list of simple ones without more ado.
-            counts = [1] * len(real) if set(counts) <= {1} else counts
+            counts = [1] * len(real) if set(counts) == {1} else counts
             if len(counts) != len(real):
                 raise ValueError("'multiplicity' must have a number for each solution")
             check_choice("'method'", fields.get("method", "homotopy"), ("homotopy", "tracing"))

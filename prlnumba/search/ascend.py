@@ -25,6 +25,7 @@ from prlnumba.search.gradient.foresight import Foresight
 from prlnumba.search.gradient.member_slope import MemberSlope
 from prlnumba.search.gradient.wall_slope import WallSlope
 from prlnumba.search.lines.climb import PolicyClimb
+from prlnumba.search.members import MemberFamily
 from prlnumba.search.result import SearchResult
 from prlnumba.search.starts import check_cap, family_of
 from prlnumba.search.visits import Climb, Visit
@@ -104,6 +105,8 @@ def ascend(
     if not (solver_free is None or isinstance(solver_free, bool)):
         raise ValueError(f"solver_free must be True, False or None, got {solver_free!r}")
     family = family_of(start, cap, susceptances, injections)
+    if isinstance(family, MemberFamily):
+        raise ValueError("ascend takes no polynomials; use maximize, with a cap if you want one")
     if design == "graph":
         by_lines = _graph_climb(family, policy, cap, steps, samples, solver_free)
         return run_search(by_lines, steps, label="ascend", progress=progress)

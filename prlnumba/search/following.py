@@ -17,11 +17,11 @@ from prlnumba.support.checkpoints import State
 from prlnumba.support.checks import Complexes
 from prlnumba.systems.quadrics import QuadricSystem
 
-_LONG_STEPS = LEVELS[0]._replace(control=Control(0.5, 0.2, 0.1, 1e-5, 1e-4, 1e-6, 200.0))
+LONG_STEPS = LEVELS[0]._replace(control=Control(0.5, 0.2, 0.1, 1e-5, 1e-4, 1e-6, 200.0))
 # Searches are drawn to ill-conditioned roots, whose paths are seldom hard enough for an endgame.
-_LEVELS = (_LONG_STEPS, LEVELS[1], LEVELS[1]._replace(check=EXTENDED_CHECK))
+_LEVELS = (LONG_STEPS, LEVELS[1], LEVELS[1]._replace(check=EXTENDED_CHECK))
 # Far enough from 1 to pass round the folds on the way, and near enough to keep the way short.
-_GAMMA = complex(np.exp(0.8j))
+GAMMA = complex(np.exp(0.8j))
 # A balanced system's entries are near 1, so one with an entry this large needs a new scaling.
 _OUTGROWN = 1e6
 
@@ -58,7 +58,7 @@ class RootFollower:
             return None
         start = Start(known["matrices"], known["points"])
         homotopy = Homotopy(start, target, np.random.default_rng(self.seed))
-        homotopy.gamma = _GAMMA
+        homotopy.gamma = GAMMA
         ends = homotopy.follow(levels=_LEVELS)
         # As many distinct regular roots as the family can have: none is missing.
         if (ends.status != Status.REGULAR).any():

@@ -16,13 +16,14 @@ from prlnumba.support.checkpoints import Checkpoint, digest
 from prlnumba.support.checks import check_choice, check_integer, check_seed
 from prlnumba.support.storage import PathLike
 from prlnumba.systems.families import SystemFamily
+from prlnumba.systems.polynomials.system import PolynomialSystem
 from prlnumba.systems.quadrics import QuadricSystem
 
 CHECKPOINT_VERSION = 1
 
 
 def maximize(
-    start: ArrayLike | QuadricSystem | Network,
+    start: ArrayLike | QuadricSystem | PolynomialSystem | Network,
     *,
     steps: int = 200,
     cap: float | None = None,
@@ -37,9 +38,9 @@ def maximize(
 
     Parameters
     ----------
-    start : array of shape (n, n, n), QuadricSystem or Network
-        An array holds the factors of ‖A_i x‖² = 1. A system's entries move, and a network's
-        susceptances. The limits are n = 22, and 40 buses.
+    start : array of shape (n, n, n), QuadricSystem, Network, or a member from `Family.at`
+        An array holds the factors of ‖A_i x‖² = 1. A system's entries move, a network's
+        susceptances, and a member's parameters. The limits are n = 22, and 40 buses.
     steps : int
         Each solves one system.
     cap : float, optional

@@ -25,8 +25,8 @@ class SearchResult:
 
     Attributes
     ----------
-    best : ndarray, QuadricSystem or Network
-        Of the same kind as the start.
+    best : ndarray, QuadricSystem, PolynomialSystem or Network
+        Of the same kind as the start. A member's parameters are as short as keeps its count.
     n_real : int or None
         The real solutions of `best`; for a network, its operating points. None if not counted.
     complete : bool

@@ -10,8 +10,12 @@ from numpy.typing import ArrayLike
 
 from prlnumba.network.model import Network
 from prlnumba.network.parameters import NetworkFamily
+from prlnumba.roots.polynomials.family import Family
+from prlnumba.roots.polynomials.members import Member
+from prlnumba.search.members import MemberFamily
 from prlnumba.support.checks import Floats, LimitError, check_cube, check_positive
 from prlnumba.systems.families import ArrayFamily, FactorFamily, FormFamily, SystemFamily
+from prlnumba.systems.polynomials.system import PolynomialSystem
 from prlnumba.systems.quadrics import QuadricSystem
 from prlnumba.systems.rationals import unrounded
 
@@ -41,6 +45,10 @@ def family_of(
         )
     if susceptances is not None or injections is not None:
         raise ValueError("susceptances and injections apply only to a start that is a Network")
+    if isinstance(start, Member):
+        return MemberFamily(start)
+    if isinstance(start, PolynomialSystem | Family):
+        raise ValueError("start must be a member of a Family, from its method `at`")
     if not isinstance(start, QuadricSystem):
         A = check_cube("start", start)
         if unrounded("start", start, A) is not None:

@@ -11,6 +11,7 @@ from prlnumba.roots.solutions import Solutions
 from prlnumba.roots.solver import solve
 from prlnumba.support.checks import Floats
 from prlnumba.systems.families import SystemFamily
+from prlnumba.systems.quadrics import QuadricSystem
 
 UNCOUNTED = -1
 
@@ -36,7 +37,7 @@ class Visit(NamedTuple):
         if family.only:
             # The solutions that are not proved may all be of the kind that counts.
             count = max(tally_of(family, point, found) - (found.n_solutions - count), 0)
-        if np.array_equal(point, family.start):
+        if isinstance(system, QuadricSystem) and np.array_equal(point, family.start):
             # Lost paths may hide some of the start's solutions, and a worse point would beat it.
             count = max(count, tally_of(family, point, solve(system, method="tracing")))
         return cls(point, count)

@@ -45,7 +45,7 @@ def test_equal_lines_whose_pivots_vanish_lose_no_point(name):
 
 
 def test_case14_has_circles_of_solutions_at_its_idle_bus():
-    points = operating_points("case14")
+    points = operating_points("case14", method="tracing")
     assert (points.method, points.n_real, points.growth[-1, 1]) == ("tracing", 30, 30)
     assert points.voltages[0] == pytest.approx(pypower_solution(case14()), abs=1e-9)
     assert len(points.not_isolated) and np.abs(points.not_isolated[:, 6]).max() < 1e-9
@@ -79,7 +79,8 @@ def test_index_one_points_come_nearest_first(new_england, kind):
 
 def test_the_command_says_what_it_traced_and_writes_what_verify_proves(tmp_path, capsys):
     path = tmp_path / "case14.json"
-    assert main(["solve", "case14", "-o", str(path), "-o", str(tmp_path / "page.html")]) == 0
+    outputs = ["-o", str(path), "-o", str(tmp_path / "page.html")]
+    assert main(["solve", "case14", "--method", "tracing", *outputs]) == 0
     text = " ".join(capsys.readouterr().out.split())
     assert "At least 30 isolated operating points (each proved). NOT COMPLETE" in text
     assert "Method: tracing" in text and "moves at bus 8" in text

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from prlnumba import IncompleteCountError, QuadricSystem, certify, count_real, sample_factors, solve
 from prlnumba.roots.homotopy import paths as homotopy
+from prlnumba.roots.projective import ProjectiveSystem
 from tests import naive
 
 
@@ -168,7 +169,7 @@ def spoil_tracker(monkeypatch, spoil):
 def test_a_root_that_no_attempt_reaches_is_never_silent(monkeypatch):
     system = QuadricSystem.from_factors(sample_factors(4, seed=1))
     whole = solve(system)
-    target = homotopy.ProjectiveSystem(system)
+    target = ProjectiveSystem(system)
     hidden, other = target.unit_points(whole.real[:2])
 
     def jump(points):

@@ -63,7 +63,7 @@ def test_a_stack_needs_an_index(tmp_path):
         ('{"Q": [[[1]]], "C": [2]}', "called 'c'"),
         ('{"Q": [[[1]]], "Q": [[[2]]]}', "appears twice"),
         ('{"Q": [[[1, 2], [3, 4]], [[1, 0], [0, 1]]]}', r"Q\[0\] is not symmetric"),
-        ('{"format": "prlnumba-system", "format_version": 2, "Q": [[[1]]]}', "upgrade"),
+        ('{"format": "prlnumba-system", "format_version": 3, "Q": [[[1]]]}', "upgrade"),
         ("[" * 100_000, "nested too deeply"),
         ("", "empty"),
     ],

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -45,6 +46,11 @@ class Family:
         As for `PolynomialSystem`.
     parameters : sequence of str or of SymPy symbols, or str
         Their order in a row of values.
+    bounds : (low, high), or a dict of them by name, optional
+        Where a search keeps the parameters. By default, within ± twice the start's largest, or
+        for a logarithmic one within 10,000 times its own.
+    logarithmic : sequence of str, or str
+        Positive parameters that a search moves by factors.
 
     Attributes
     ----------
@@ -62,7 +68,15 @@ class Family:
     (3, 'bound')
     """
 
-    def __init__(self, equations: Any, unknowns: Any, parameters: Any) -> None:
+    def __init__(
+        self,
+        equations: Any,
+        unknowns: Any,
+        parameters: Any,
+        *,
+        bounds: Any = None,
+        logarithmic: Any = (),
+    ) -> None:
         equations = listed_equations(equations)
         self.unknowns = checked_names("unknowns", unknowns)
         self.parameters = checked_names("parameters", parameters)
@@ -73,6 +87,8 @@ class Family:
             raise LimitError(f"{m:,} parameters are past the limit of {MAX_PARAMETERS}")
         names = checked_names("unknowns and parameters", self.parameters + self.unknowns)
         self._polynomials = polynomials_of(equations, Ring(names))
+        self._logarithmic = checked_names("logarithmic", logarithmic)
+        self._bounds = _checked_bounds(bounds, self.parameters, self._logarithmic)
         # What would rule out every member is said now.
         self._system(np.random.default_rng(0).uniform(1, 2, m).tolist())
         terms = [(np.array(each.monoms(), np.int64), each.coeffs()) for each in self._polynomials]
@@ -96,7 +112,7 @@ class Family:
         >>> Family.example("stewart-gough").generic_count
         40
         """
-        return cls(*examples.example(check_choice("name", name, examples.EXAMPLES)))
+        return cls._of_geometry(*examples.example(check_choice("name", name, examples.EXAMPLES)))
 
     @classmethod
     def embeddings(cls, edges: Any, dimension: int = 2) -> "Family":
@@ -120,7 +136,13 @@ class Family:
         >>> triangle.parameters, triangle.count_real([1, 1])
         (('d1_3', 'd2_3'), 2)
         """
-        return cls(*examples.embeddings(edges, dimension))
+        return cls._of_geometry(*examples.embeddings(edges, dimension))
+
+    @classmethod
+    def _of_geometry(cls, *texts: list[str]) -> "Family":
+        squares = [name for name in texts[2] if name.startswith("d")]
+        bounds = {name: (1e-6, 1e6) if name in squares else (-4, 4) for name in texts[2]}
+        return cls(*texts, bounds=bounds, logarithmic=squares)
 
     @property
     def generic_count(self) -> int:
@@ -130,10 +152,11 @@ class Family:
     def evidence(self) -> str:
         return self._generic.found.evidence
 
-    def __reduce__(self) -> tuple[type, tuple]:
+    def __reduce__(self) -> tuple[Any, tuple]:
         names = self.parameters + self.unknowns
         texts = [written(np.array(p.monoms(), int), p.coeffs(), names) for p in self._polynomials]
-        return Family, (texts, self.unknowns, self.parameters)
+        kind = partial(Family, bounds=self._bounds, logarithmic=self._logarithmic)
+        return kind, (texts, self.unknowns, self.parameters)
 
     def __repr__(self) -> str:
         return f"Family(unknowns={self.unknowns}, parameters={self.parameters})"
@@ -172,6 +195,7 @@ class Family:
         fractions = (Fraction(int(x.p), int(x.q)) for x in numbers)
         member.parameters = dict(zip(self.parameters, fractions, strict=True))
         member._values, member._generic = np.array(list(map(as_double, numbers))), self._generic
+        member._family = self
         return member
 
     def _system(self, values: list[Any]) -> Member:
@@ -245,6 +269,25 @@ class Family:
                 f"the count of row {row} is not complete (at least {found.n_real}): {found.reason}"
             )
         return found.n_real
+
+
+def _checked_bounds(
+    bounds: Any, names: tuple[str, ...], logarithmic: tuple[str, ...]
+) -> dict[str, tuple[float, float]]:
+    if not isinstance(bounds, Mapping):
+        bounds = {} if bounds is None else dict.fromkeys(names, bounds)
+    if odd := {*map(str, bounds), *logarithmic} - {*names}:
+        raise ValueError(f"{min(odd)[:30]} is not one of the parameters")
+    checked = {}
+    for name, given in bounds.items():
+        pair = check_reals(f"the bounds of {name}", given)
+        least = 0 if str(name) in logarithmic else -1e100
+        if pair.shape != (2,) or not least < pair[0] < pair[1] < 1e100:
+            raise ValueError(
+                f"the bounds of {name} must be (low, high), with {least:g} < low < high"
+            )
+        checked[str(name)] = (float(pair[0]), float(pair[1]))
+    return checked
 
 
 def _exact(name: str, value: Any) -> flint.fmpq:

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class Member(PolynomialSystem):
     parameters: dict[str, object]
     _values: Floats
     _generic: "Generic"
+    _family: Any
 
 
 class _Known:
@@ -143,11 +144,17 @@ def _seed(known: _Known, member: PolynomialSystem, rng: np.random.Generator) -> 
 
 
 def member_roots(
-    member: Member, seed: int, progress: bool, *, trusts_the_family: bool = False
+    member: Member,
+    seed: int,
+    progress: bool,
+    *,
+    trusts_the_family: bool = False,
+    only_carries: bool = False,
 ) -> Solutions:
     """Carried from the generic member's. Where that falls short, it is solved as any system is.
 
     With `trusts_the_family`, reaching as many simple roots as the family has is evidence enough.
+    With `only_carries`, falling short gives a lower bound at once.
     """
     generic, known, bound = member._generic, _Known(member), math.prod(member.degrees)
     carrier, (points, ground, is_short) = generic.carrier, generic.found
@@ -158,13 +165,14 @@ def member_roots(
     # A special member can have a curve beside all the generic roots, so it has its own census.
     lost = len(points) - len(known)
     is_full = len(known) == bound or (trusts_the_family and not lost and not is_short)
-    is_too_large = ground == "monodromy" and not is_short
+    is_too_large = only_carries or (ground == "monodromy" and not is_short)
     census = None if is_full or is_too_large else take_census(member, seed)
+    most_paths = 0 if only_carries else MAX_POLYNOMIAL_PATHS if is_short else _MOST_PLAIN_PATHS
     if is_full:
         evidence = Evidence(Basis.SIMPLE_ENDS)
     elif census and not census.has_curve and census.total == len(known):
         evidence = Evidence(Basis.ALGEBRA)
-    elif bound <= (MAX_POLYNOMIAL_PATHS if is_short else _MOST_PLAIN_PATHS) and (census or lost):
+    elif bound <= most_paths and (census or lost):
         return all_roots(PolynomialRoute(member), seed, progress)
     elif lost > 0:
         evidence = Evidence.lower_bound(f"{lost:,} of the family's roots reached no simple root")

@@ -113,6 +113,15 @@ class Tables:
             logs = np.log(np.abs(rows) + 1e-300) @ powers.T + np.log(np.abs(self.scaled))
             return np.exp(logs.max(axis=1, initial=0))
 
+    def derivatives(self, values: Floats, points: NDArray) -> NDArray:
+        """At each point: by each parameter, by its rate, which is zero, and by each unknown."""
+        inputs = np.tile(np.append(values, np.ones(len(values))), (len(points), 1))
+        variables = np.hstack([inputs, points]).astype(complex)
+        variables[variables == 0] = 1e-100
+        terms = self.scaled * np.exp(np.log(variables) @ self._exponents.T)
+        sums = [terms[:, own] @ self._exponents[own] for own in self._rows == np.c_[: self.n]]
+        return np.stack(sums, axis=1) / variables[:, None]
+
     def linearised(self, x: list) -> tuple[NDArray, NDArray]:
         """Half the Jacobian, and the values, in python-flint's fractions or balls."""
         slots, zero = [*x, 1], 0 * x[0]

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prlnumba.roots.solutions import Solutions
+from prlnumba.search.members import MemberFamily
 from prlnumba.support.checks import Complexes, Floats
 from prlnumba.systems.families import SystemFamily
-from prlnumba.systems.gradients import Gradients, Sensitivities
+from prlnumba.systems.gradients import Gradients, MatrixGradients, Sensitivities
 from prlnumba.systems.quadrics import QuadricSystem
 
 # A pair this far from real has no useful linear model, and its gap may overflow.
@@ -37,6 +38,8 @@ class Walls:
         units: Floats,
     ) -> "Walls":
         """With gradients by steps that are measured in `units`."""
+        if isinstance(family, MemberFamily):
+            return cls(*_member_gaps(family, point, found.complex, units))
         roots = family.steering_roots(point, found.complex[: found.n_complex // 2])
         gaps, by_system = find_gaps(system, roots, at_infinity=family.roots_can_escape)
         return cls(gaps, family.gradients(point, by_system, units))
@@ -44,6 +47,23 @@ class Walls:
     @property
     def slopes(self) -> Floats:
         return self.gradients.lengths
+
+
+def _member_gaps(
+    family: MemberFamily, point: Floats, roots: Complexes, units: Floats
+) -> tuple[Floats, Gradients]:
+    """A root x of polynomials stands for the pair ±(x, 1), in the family's units."""
+    z, is_real = family.homogeneous(roots), ~roots.imag.any(axis=1)
+    metric, x = np.eye(z.shape[1]), z[is_real].real
+    z, apart, by_z = _conjugate_gaps(metric, z[~is_real])
+    jacobians, by_point = family.derivatives(point, np.concatenate([x, z]))
+    moves = -np.linalg.solve(jacobians, by_point * units)
+    gaps, pairs, by_x = _real_gaps(metric, x, jacobians[: len(x)].real, family.flips)
+    rows = (
+        np.einsum("wtk,wtkp->wp", by_x, moves[pairs]),
+        np.einsum("wk,wkp->wp", by_z, moves[len(x) :]),
+    )
+    return np.append(gaps, apart), MatrixGradients(np.concatenate(rows).real)
 
 
 def find_gaps(
@@ -71,29 +91,37 @@ def find_gaps(
 
 def _real_walls(system: QuadricSystem, metric: Floats, x: Floats) -> tuple[Floats, ...]:
     transposed = _transposed_jacobians(system, x)
+    gaps, pairs, by_root = _real_gaps(metric, x, transposed, system.n % 2 == 1)
+    multipliers = -np.linalg.solve(transposed[pairs], by_root[..., None])[..., 0]
+    outers = x[pairs][..., None] * x[pairs][..., None, :]
+    return gaps, multipliers, outers, -multipliers.sum(axis=1)
+
+
+def _real_gaps(metric: Floats, x: Floats, jacobians: Floats, flips: bool) -> tuple[NDArray, ...]:
+    """The gaps, their pairs of roots, and their gradients by those roots.
+
+    `flips` says whether −x has the other orientation than x.
+    """
     lengths = np.sqrt(np.einsum("pk,pk->p", x @ metric, x))[:, None]
     units, duals = x / lengths, x @ metric / lengths
-    pairs = _neighbours(units, duals, np.linalg.slogdet(transposed)[0])
+    pairs = _neighbours(units, duals, np.linalg.slogdet(jacobians)[0], flips)
     cosines = np.einsum("wk,wk->w", units[pairs[:, 0]], duals[pairs[:, 1]])[:, None, None]
     by_root = (
         (cosines * duals[pairs] - duals[pairs[:, ::-1]]) * np.sign(cosines) / (2 * lengths[pairs])
     )
-    multipliers = -np.linalg.solve(transposed[pairs], by_root[..., None])[..., 0]
-    outers = x[pairs][..., None] * x[pairs][..., None, :]
-    return (1 - np.abs(cosines.ravel())) / 2, multipliers, outers, -multipliers.sum(axis=1)
+    return (1 - np.abs(cosines.ravel())) / 2, pairs, by_root
 
 
-def _neighbours(units: Floats, duals: Floats, orientations: Floats) -> NDArray:
+def _neighbours(units: Floats, duals: Floats, orientations: Floats, flips: bool) -> NDArray:
     """Each root with the nearest that it could meet at a fold: one of the other orientation."""
-    count, n = units.shape
+    count = len(units)
     pairs = [np.empty((0, 2), np.int64)]
     size = _COSINES_AT_ONCE // max(count, 1)
     for first in range(0, count, size):
         rows = np.arange(first, min(first + size, count))
         cosines = units[rows] @ duals.T
-        # In odd dimensions −x has the other orientation than x.
         nearness = (
-            (cosines if n % 2 else np.abs(cosines)) * -orientations[rows, None] * orientations
+            (cosines if flips else np.abs(cosines)) * -orientations[rows, None] * orientations
         )
         others = nearness.argmax(axis=1)
         pairs.append(np.column_stack([rows, others])[nearness.max(axis=1) > 0])
@@ -102,18 +130,23 @@ def _neighbours(units: Floats, duals: Floats, orientations: Floats) -> NDArray:
 
 
 def _conjugate_walls(system: QuadricSystem, metric: Floats, z: Complexes) -> tuple[Floats, ...]:
-    duals = z @ metric
+    return _walls_of_roots(system, *_conjugate_gaps(metric, z))
+
+
+def _conjugate_gaps(metric: Floats, z: Complexes) -> tuple[NDArray, NDArray, NDArray]:
+    """One root of each pair that is near the real space, its gap, and the gradient by it."""
+    duals, n = z @ metric, len(metric)
     squares, lengths = np.einsum("pk,pk->p", duals, z), np.einsum("pk,pk->p", duals, z.conj()).real
     # Conjugates have opposite signs here, whatever their phases; a root with a real direction
     # but no real multiple has none.
-    side = ((z @ np.cos(np.arange(system.n))) * (z.conj() @ np.sin(np.arange(system.n) + 0.5))).imag
+    side = ((z @ np.cos(np.arange(n))) * (z.conj() @ np.sin(np.arange(n) + 0.5))).imag
     near = (side > 1e-12 * np.square(np.abs(z)).sum(axis=1)) & (
         lengths < (1 + 2 * _FARTHEST_GAP) * np.abs(squares)
     )
     z, duals, squares, lengths = z[near], duals[near], squares[near, None], lengths[near, None]
     cosines = lengths / np.abs(squares)
     by_root = cosines * (duals / squares - duals.conj() / lengths)
-    return _walls_of_roots(system, z, (1 - cosines.ravel()) / 2, by_root)
+    return z, (1 - cosines.ravel()) / 2, by_root
 
 
 def _walls_at_infinity(system: QuadricSystem, roots: Complexes) -> tuple[Floats, ...]:

@@ -1,0 +1,68 @@
+"""Climbing a user's family."""
+
+import numpy as np
+import pytest
+
+from prlnumba import Family, PolynomialSystem, ascend, certify, maximize, solve
+from prlnumba.search.members import MemberFamily
+from prlnumba.search.walls.gaps import Walls
+
+QUINTIC = Family(["x^5 + a*x^3 + b*x^2 + c*x + d"], "x", "a b c d", bounds=(-6, 6))
+CURVES = Family(["y = x^3 - p*x + q", "x^2 + r*y^2 = s^2"], "x y", "p q r s", logarithmic="r")
+
+
+@pytest.mark.parametrize(("family", "start"), [(QUINTIC, [1, 1, 1, 1]), (CURVES, [0.5, 1, 1, 1.5])])
+def test_every_root_becomes_real(family, start):
+    found = maximize(family.at(start), steps=150, progress=False)
+    afresh = PolynomialSystem(found.best.equations)
+    proof = certify(afresh, solve(afresh))
+    assert found.history[0] < found.n_real == proof.n_real == family.generic_count and proof.exact
+    assert all(len(f"{float(value)}") < 9 for value in found.best.parameters.values())
+
+
+def test_l136_reaches_its_published_count():
+    family = Family.example("L136")
+    start = family.at(np.random.default_rng(0).uniform(0.5, 2, 12))
+    best = maximize(start, steps=300, progress=False).best
+    assert certify(best, solve(best)).n_real == 136
+
+
+def test_the_walls_gradients_match_differences():
+    family = MemberFamily(CURVES.at([2, 0.1, 1, 1.2]))
+
+    def walls_at(point):
+        member = family.system(point)
+        return Walls.at(family, point, member, solve(member), np.ones(4))
+
+    step = 1e-6 * np.array([1, -2, 3, 1])
+    here, there = walls_at(family.start), walls_at(family.start + step)
+    foreseen = np.sort(here.gaps + here.gradients.change(step))
+    assert np.abs(np.sort(there.gaps) - np.sort(here.gaps)).max() > 1e-7
+    np.testing.assert_allclose(foreseen, np.sort(there.gaps), atol=1e-9)
+
+
+def test_a_cap_is_kept_and_a_checkpoint_resumes(tmp_path):
+    start, path = QUINTIC.at([1, 1, 1, 1]), tmp_path / "work.npz"
+    capped = maximize(start, steps=5, cap=0.1, progress=False)
+    assert all(abs(value - 1) <= 0.55 for value in capped.best.parameters.values())
+    maximize(start, steps=4, checkpoint=path, progress=False)
+    resumed, whole = (maximize(start, steps=20, checkpoint=p, progress=False) for p in (path, None))
+    assert resumed.history.tolist() == whole.history.tolist()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: maximize(QUINTIC), "its method `at`"),
+        (lambda: maximize(QUINTIC.at([9, 1, 1, 1])), "a is outside its bounds"),
+        (lambda: maximize(CURVES.at([1, 1, -1, 1])), "r must be positive"),
+        (lambda: maximize(Family("(x - a)^2", "x", "a").at([1])), "repeated root"),
+        (lambda: ascend(QUINTIC.at([1, 1, 1, 1])), "use maximize"),
+        (lambda: Family("x - a", "x", "a", bounds=(1, 0)), "low < high"),
+        (lambda: Family("x - a", "x", "a", bounds=(0, 1), logarithmic="a"), "0 < low"),
+        (lambda: Family("x - a", "x", "a", logarithmic="x"), "x is not one of the parameters"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
