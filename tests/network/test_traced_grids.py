@@ -37,6 +37,7 @@ def test_it_finds_the_points_that_homotopy_does(seed):
 
 
 @pytest.mark.parametrize("name", ["cycle7", "complete5"])
+@pytest.mark.long
 def test_equal_lines_whose_pivots_vanish_lose_no_point(name):
     network = load_network(name)
     equal = network.with_parameters(susceptances=np.ones(network.n_branches))
@@ -150,6 +151,7 @@ def test_a_very_short_line_does_not_keep_the_normal_point_from_being_proved():
     assert 1 <= prover._sharper_bounds(off)[1][0, 0] / np.abs(off - x).max() * 1.001 < 1.1
 
 
+@pytest.mark.long
 def test_a_grid_too_large_for_homotopy_is_climbed_by_lower_bounds():
     found = maximize(load_network("case14"), steps=12, cap=0.5, progress=False)
     assert not found.complete and not found.history_complete.any()

@@ -152,6 +152,7 @@ def test_a_search_climbs_a_plane_by_capped_steps_from_its_own_stream(search, siz
     np.testing.assert_array_equal(path, points(2))
 
 
+@pytest.mark.long
 def test_networks_are_climbed_without_computing_a_root(monkeypatch):
     starts = [network_protocol.network_number(k) for k in (2001, 2004, 2007)]
     with monkeypatch.context() as patch:

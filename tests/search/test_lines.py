@@ -79,6 +79,7 @@ def test_the_linear_rule_gains():
     assert operating_points(found.best).n_proved == found.n_real > found.history[0]
 
 
+@pytest.mark.long
 def test_joining_multiplies_counts_and_a_twin_bus_adds_more():
     rng, triangle = np.random.default_rng(0), 1 - np.eye(3)
     lines = seedlings.filled(seedlings.joined(EIGHTEEN, triangle, rng), 1e-6, rng)
@@ -98,6 +99,7 @@ def test_tied_lines_are_equal(seed):
     np.testing.assert_allclose(ties @ np.linalg.lstsq(ties, b)[0], b, atol=1e-12)
 
 
+@pytest.mark.long
 def test_growth_keeps_its_signs_and_resumes_to_the_same_end(tmp_path):
     def grown(*stages):
         for climbs in stages:

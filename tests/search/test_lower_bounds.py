@@ -64,6 +64,7 @@ def spoil(monkeypatch):
         *(pytest.param((4, 5), name, 18 * 54, marks=pytest.mark.long) for name in SEARCHES),
     ],
 )
+@pytest.mark.long
 def test_joined_records_are_not_given_up(sizes, name, count):
     found = SEARCHES[name](joined(*sizes))
     assert found.n_real >= found.history[0] == count

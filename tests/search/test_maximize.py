@@ -25,6 +25,7 @@ def uniform(n, seed=0):
     return sample_factors(n, distribution="uniform", seed=seed)
 
 
+@pytest.mark.long
 def test_the_protocol_gives_three_times_the_papers_best():
     starts = [uniform(10, seed) for seed in range(500, 508)]
     histories = np.array([maximize(A, steps=20, cap=0.01).history for A in starts])

@@ -125,6 +125,7 @@ def test_the_equilibria_are_those_of_a_grid_search():
     assert found.index[0] == 0 == found.energy[0] and (found.index[found.on_boundary] == 1).all()
 
 
+@pytest.mark.long
 def test_on_case9_the_closest_is_safe_and_the_controlling_is_sharp():
     table = screen_faults("case9", energy=True).to_frame().query("outcome == 'stable'")
     assert (table["closest_time"] <= table["clearing_time"]).all()

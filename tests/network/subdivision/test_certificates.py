@@ -165,6 +165,7 @@ def test_undecided_boxes_are_checked():
     assert not verdict(result)
 
 
+@pytest.mark.long
 def test_shards_merge_into_one_certificate(monkeypatch):
     monkeypatch.setattr("prlnumba.network.subdivision.search._SPREAD", 2)
     command("-m experiment=prove experiment.shards=3 experiment.shard=0,1,2 hydra.sweep.dir=shards")
