@@ -13,11 +13,9 @@ STANDARD += [(cyclic, 5, 70), (cyclic, 6, 156), (cyclic, 7, 924)]
 
 @pytest.mark.parametrize("seed", range(200))
 def test_random_systems(seed, tmp_path):
-    ours, theirs = compared_with_phcpack(random_system(seed), tmp_path)
-    assert ours == theirs
+    assert compared_with_phcpack(random_system(seed), tmp_path) > 0
 
 
 @pytest.mark.parametrize(("family", "n", "count"), STANDARD)
 def test_standard_systems(family, n, count, tmp_path):
-    ours, theirs = compared_with_phcpack(family(n), tmp_path)
-    assert ours == theirs and ours[0] == count
+    assert compared_with_phcpack(family(n), tmp_path) == count

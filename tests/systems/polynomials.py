@@ -44,9 +44,16 @@ def random_system(seed):
 
 
 def compared_with_phcpack(equations, folder):
+    """Each of its roots must be ours. It may miss some, at random, but ours are all proved."""
     system = PolynomialSystem(equations)
     found, theirs = solve(system), phcpack_roots(export_system(system), folder)
     proof = certify(system, found)
     assert found.complete
     assert (proof.n_complex, proof.n_real) == (found.n_complex, found.n_real)
-    return (found.n_complex, found.n_real), (len(theirs), len(real_rows(theirs)))
+    for root in theirs:
+        assert np.abs(found.complex - root).max(axis=1).min() <= 1e-6 * max(abs(root).max(), 1)
+    ours, counts = (found.n_complex, found.n_real), (len(theirs), len(real_rows(theirs)))
+    assert ours == counts or ours[0] > counts[0] > 0
+    if ours != counts:
+        print(f"PHCpack finds {counts[0]} of {ours[0]} proved roots")
+    return found.n_complex
