@@ -6,8 +6,8 @@ import numpy as np
 
 from prlnumba.support.checks import Floats
 from prlnumba.systems.equations import Equations
-from prlnumba.systems.polynomials.lifting import as_double
 from prlnumba.systems.polynomials.system import PolynomialSystem
+from prlnumba.systems.rationals import as_double
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

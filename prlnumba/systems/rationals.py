@@ -30,6 +30,11 @@ def rational(number: Any) -> flint.fmpq:
     return rational(float(number))
 
 
+def as_double(number: flint.fmpq) -> float:
+    """Correctly rounded."""
+    return int(number.p) / int(number.q)
+
+
 def as_rationals(values: NDArray) -> Rationals:
     return np.array(list(map(rational, values.flat)), object).reshape(values.shape)
 

@@ -13,8 +13,6 @@ from prlnumba.roots.homotopy.target import times_two_to
 from prlnumba.roots.polynomials.tables import balanced_tables
 from prlnumba.support.checks import Complexes, Floats
 
-UNCOUNTED = -1
-
 
 class Carrier:
     """A point is a unit row, of a root in the family's units and then h."""
@@ -39,10 +37,6 @@ class Carrier:
         homotopy = Parametric(tables.program(level.dtype), tables.rates(level.dtype), gamma + 0j)
         track_paths(homotopy, 1.0, 0.0, level.control, moved, own.view(float))
         return moved
-
-    def real_counts(self, points: Complexes, rows: Floats) -> NDArray:
-        _, is_real, is_whole = self.checked(points, rows)
-        return np.where(is_whole, is_real.sum(axis=1), UNCOUNTED)
 
     def checked(self, points: Complexes, rows: Floats) -> tuple[Complexes, NDArray, NDArray]:
         """Points from `carry`, polished; which are real; and which rows have them all.

@@ -11,14 +11,13 @@ import flint
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prlnumba.roots.counting import IncompleteCountError
-from prlnumba.roots.polynomials.carrying import UNCOUNTED, Carrier
+from prlnumba.roots.counting import UNSURE, IncompleteCountError
+from prlnumba.roots.polynomials.carrying import Carrier
 from prlnumba.roots.polynomials.members import WAYS, Generic, Member, member_roots
 from prlnumba.support.checks import Floats, LimitError, check_choice, check_reals
 from prlnumba.support.progress import on_interrupt, progress_bar
 from prlnumba.systems.polynomials import examples
 from prlnumba.systems.polynomials.arithmetic import Ring
-from prlnumba.systems.polynomials.lifting import as_double
 from prlnumba.systems.polynomials.parsing import parse
 from prlnumba.systems.polynomials.system import (
     NoRoot,
@@ -29,7 +28,7 @@ from prlnumba.systems.polynomials.system import (
     polynomials_of,
     written,
 )
-from prlnumba.systems.rationals import rational
+from prlnumba.systems.rationals import as_double, rational
 
 MAX_PARAMETERS = 200
 _PATHS_AT_ONCE = 2**14
@@ -234,26 +233,27 @@ class Family:
         if given.shape[-1] != m:
             raise ValueError(f"rows must have shape (..., {m}), got shape {given.shape}")
         table, size = given.reshape(-1, m), _PATHS_AT_ONCE // max(self.generic_count, 1) + 1
-        counts = np.full(len(table), UNCOUNTED)
+        counts = np.full(len(table), UNSURE)
         with (
             on_interrupt(lambda: counts.reshape(given.shape[:-1])),
             progress_bar("members", len(table), unit="", show=progress) as bar,
         ):
             for first in range(0, len(table), size):
                 counts[first : first + size] = self._quick_counts(table[first : first + size])
-                for row in first + np.flatnonzero(counts[first : first + size] == UNCOUNTED):
+                for row in first + np.flatnonzero(counts[first : first + size] == UNSURE):
                     counts[row] = self._careful_count(table[row], int(row))
                 bar.update(min(size, len(table) - first))
         shaped = counts.reshape(given.shape[:-1])
         return shaped if shaped.ndim else int(shaped)
 
     def _quick_counts(self, rows: Floats) -> NDArray:
-        generic, counts = self._generic, np.full(len(rows), UNCOUNTED)
+        generic, counts = self._generic, np.full(len(rows), UNSURE)
         points, _, is_short = generic.found
         for level, gamma in WAYS[:2] if len(points) and not is_short else ():
-            if len(left := np.flatnonzero(counts == UNCOUNTED)):
+            if len(left := np.flatnonzero(counts == UNSURE)):
                 ends = generic.carrier.carry(points, generic.values, rows[left], level, gamma)
-                counts[left] = generic.carrier.real_counts(ends, rows[left])
+                _, is_real, is_whole = generic.carrier.checked(ends, rows[left])
+                counts[left] = np.where(is_whole, is_real.sum(axis=1), UNSURE)
         return counts
 
     def _careful_count(self, values: Floats, row: int) -> int:

@@ -11,9 +11,8 @@ from prlnumba.kernels.paths.programs import Program
 from prlnumba.kernels.simd.lanes import DOUBLE_DOUBLE
 from prlnumba.support.checks import Floats
 from prlnumba.support.threads import serial_blas
-from prlnumba.systems.polynomials.lifting import as_double
 from prlnumba.systems.polynomials.products import Products, keys_of
-from prlnumba.systems.rationals import rational
+from prlnumba.systems.rationals import as_double, rational
 
 
 class _Sums(NamedTuple):

@@ -15,6 +15,7 @@ from prlnumba.systems.equations import Balls, Equations
 from prlnumba.systems.polynomials.products import Products, keys_of
 from prlnumba.systems.polynomials.system import PolynomialSystem
 from prlnumba.systems.quadrics import EPSILON
+from prlnumba.systems.rationals import as_double
 
 MAX_LIFTED_N = 200
 
@@ -65,8 +66,3 @@ class Lifted(Equations):
             for a, b in self._factors:
                 columns.append(columns[a] * columns[b])
         return np.column_stack(columns)
-
-
-def as_double(number: flint.fmpq) -> float:
-    """Correctly rounded."""
-    return int(number.p) / int(number.q)
